@@ -10,8 +10,8 @@ from ..config.common.errors import AltiwatchError, UsageError
 from ._common import printable
 
 _COMMANDS = (
-    "demo", "init", "ingest", "sources", "poll", "serve", "status", "stats", "bias", "changes", "alerts", "rehearse",
-    "buoys", "phases", "calibrate", "export", "report", "files", "backup", "verify", "restore",
+    "demo", "init", "ingest", "sources", "poll", "serve", "status", "stats", "bias", "passes", "changes", "alerts",
+    "rehearse", "buoys", "phases", "calibrate", "export", "report", "files", "backup", "verify", "restore",
 )  # fmt: skip
 
 

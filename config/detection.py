@@ -25,6 +25,11 @@ class Detection(Section):
     least_valid_share: Positive = QUANTITIES["valid_share"].least_size
     least_sigma0_db: Positive = QUANTITIES["sigma0"].least_size
     least_swh_rms_m: Positive = QUANTITIES["swh_rms"].least_size
+    least_sigma0_rms_db: Positive = QUANTITIES["sigma0_rms"].least_size
+    least_waveform_share: Positive = QUANTITIES["waveforms"].least_size
+    least_mispointing_deg2: Positive = QUANTITIES["mispointing"].least_size
+    least_delay_hours: Positive = QUANTITIES["delay"].least_size
+    least_histogram_change: Positive = QUANTITIES["swh_histogram"].least_size
 
     def least_size(self, variable: str) -> float:
         """The smallest change worth reporting, in the unit of a variable or health measure."""

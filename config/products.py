@@ -58,6 +58,14 @@ class FlagRule(Section):
         return mission in (self.missions or (mission,)) and mission not in self.except_missions
 
 
+class Codes(Section):
+    """A flag that is read as 1 where it is among `yes`, as 0 where it is among `no`, and else as missing."""
+
+    variable: Names
+    yes: tuple[int, ...]
+    no: tuple[int, ...]
+
+
 class _ProductKeys(Section):
     """Where a netCDF product keeps each quantity. `like` names a packaged entry that supplies the keys left out."""
 
@@ -85,6 +93,7 @@ class _ProductKeys(Section):
     waveforms: Names | None = None
     full_waveforms: Count | None = None
     flags: tuple[FlagRule, ...] | None = None
+    sar_mode: Codes | None = None
 
     def __post_init__(self) -> None:
         if self.like and self.like not in _packaged_entries():
@@ -98,8 +107,8 @@ class _ProductKeys(Section):
         for pattern in (self.identify or {}).values():
             _check_pattern(pattern)
 
-    def variable_of(self, quantity: str) -> Names | Components | None:
-        names: Names | Components | None = getattr(self, quantity)
+    def variable_of(self, quantity: str) -> Names | Components | Codes | None:
+        names: Names | Components | Codes | None = getattr(self, quantity)
         return names
 
 

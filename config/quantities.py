@@ -40,16 +40,33 @@ class Health(Section):
     scale: float = 1.0  # 100 draws a share as a percentage.
 
 
+class Sign(Section):
+    """A figure of each half orbit. That of a stored quantity is the median of its ocean records, or their `mean`."""
+
+    worse: Literal[-1, 0, 1] = 0  # The way in which a fault moves it. 0: it is shown, and raises no alert.
+    mean: bool = False
+
+
+class Bins(Section):
+    """A histogram's bins, from zero."""
+
+    width: float
+    count: Count
+
+
 class Quantity(Section):
     """An entry of the table. Its key names it in products, exports, findings and alerts."""
 
     name: str  # As it stands in a sentence.
     unit: str
     column: str  # Its name, with the unit, in arrays of records.
-    stored: Packing | None = None  # None: it is worked out from the daily counts.
+    stored: Packing | None = None  # None: it is worked out from the summaries.
     valid_range: tuple[float, float] = (-math.inf, math.inf)  # Outside it a paired value is flagged, any other dropped.
     daily_median: bool = False  # The table `file_days` keeps it in `median_column`.
     health: Health | None = None  # None: its daily figure is not watched.
+    sign: Sign | None = None  # The table `file_passes` keeps that of a stored quantity in `column`.
+    bins: Bins | None = None
+    histogram_of: str = ""  # It is how far that quantity's histogram lies from its baseline, and is watched.
     least_size: float = 0.0  # The smallest change worth reporting, in `unit`.
     least_setting: str = ""  # The key in [detection] that overrides `least_size`.
     cf: dict[str, str] = msgspec.field(default_factory=dict)  # Its CF attributes. Without any, it is not exported.
@@ -58,7 +75,7 @@ class Quantity(Section):
     model_of: Variable | None = None  # It is a model's value of that variable, and so the reference `embedded`.
 
     def __post_init__(self) -> None:
-        if self.health and not self.least_size > 0:
+        if (self.health or self.sign) and not self.least_size > 0:
             raise ValueError(f"{self.name} is watched, so it needs a least_size")
         if self.health and self.stored and not self.daily_median:
             raise ValueError(f"{self.name} is watched, so it needs daily_median = true")
@@ -124,8 +141,12 @@ PAIRED = {key: quantity for key, quantity in QUANTITIES.items() if isinstance(qu
 STORED = {key: quantity for key, quantity in QUANTITIES.items() if quantity.stored}
 MODELLED: dict[str, Quantity] = {quantity.model_of: quantity for quantity in STORED.values() if quantity.model_of}
 HEALTH = {key: quantity.health for key, quantity in QUANTITIES.items() if quantity.health}
+SIGNS = {key: quantity for key, quantity in QUANTITIES.items() if quantity.sign}
+PASS_FIGURES = [quantity for quantity in SIGNS.values() if quantity.stored]
+HISTOGRAMS = {key: quantity for key, quantity in QUANTITIES.items() if quantity.histogram_of}
+BINNED = {key: quantity.bins for key, quantity in STORED.items() if quantity.bins}
 # In the order in which they are listed: those that are watched come first.
 DAILY_MEDIANS = sorted(
     (quantity for quantity in QUANTITIES.values() if quantity.daily_median),
-    key=lambda quantity: not quantity.least_size,
+    key=lambda quantity: not (quantity.health or quantity in PAIRED.values()),
 )

@@ -11,7 +11,7 @@ from ..config.common.times import parse_time
 from ..config.quantities import VARIABLES, Variable
 
 PAGES = (
-    "overview", "alerts", "drift", "map", "scatter", "latitude", "validation", "calibration", "buoys", "data",
+    "overview", "alerts", "drift", "passes", "map", "latitude", "scatter", "validation", "calibration", "buoys", "data",
 )  # fmt: skip
 PERIOD_DAYS = ("7", "30", "90", "365")
 BLOCK_SIZES = ("10", "20", "50", "100", "200")
@@ -28,7 +28,7 @@ _CHOICES = {
     "close": _SWITCH,
     "chen": _SWITCH,
 }
-_OF_ONE_PAGE = {"zoom": "", "pair": "", "alert": "", "station": ""}
+_OF_ONE_PAGE = {"zoom": "", "pair": "", "alert": "", "station": "", "at": ""}
 _MAX_VALUE_LENGTH = 200
 _YEARS = range(1970, 2200)
 
@@ -54,6 +54,7 @@ class View:
     pair: str = ""
     alert: str = ""
     station: str = ""
+    at: str = ""  # A time within the pass that is open.
     theme: str = ""  # If not the browser's.
 
     def changed(self, **changes: Any) -> "View":
@@ -108,6 +109,8 @@ def _checked(name: str, value: str) -> str:
         return value.lower()
     if name in ("start", "end"):
         return checked_time(value).strftime("%Y-%m-%dT%H:%M:%S").removesuffix("T00:00:00")
+    if name == "at":
+        return checked_time(value).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-3]
     return zoom_text(*_span(value)) if name == "zoom" else value
 
 

@@ -17,6 +17,7 @@ from ..config.common.times import now
 from ..config.quantities import VARIABLES, Variable
 from ..monitor.alerts.events import list_events
 from ..monitor.alerts.views import AlertView, list_alerts
+from ..monitor.analysis.passes import missing_runs, read_passes
 from ..monitor.calibration.catalogue import adoption_history, find_calibration
 from ..monitor.workspace import Workspace
 from ..store.files import read_processor_versions
@@ -37,6 +38,7 @@ def report_html(workspace: Workspace, period: Period) -> str:
         series = [row for row in list_series(db) if row.mission == mission]
         products = [row for row in read_processor_versions(db) if row.mission == mission]
         changes = [change for change in read_changes(db, mission) if _is_recent(change.time, period)]
+    passes = read_passes(workspace, mission, start=period.start, end=period.end, compared=False)
     series.sort(key=lambda row: (row.variable, row.reference))
     values = {
         "period": period,
@@ -45,6 +47,8 @@ def report_html(workspace: Workspace, period: Period) -> str:
         "version": version("altiwatch"),
         "confidence": workspace.settings.statistics.confidence,
         "availability": _availability(daily, period),
+        "passes": passes,
+        "missing": missing_runs(passes).sort_values("passes", ascending=False, kind="stable"),
         "products": [row for row in products if _overlaps(row.first, row.last, period)],
         "totals": daily.select_dtypes("number").sum().to_dict(),
         "reasons": REASONS,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ..config.calibration import published_curves
-from ._faults import RecordLoss, Sigma0Shift
+from ._faults import Mispointing, RecordLoss, RegionalStep, Sigma0Shift
 from ._noise import Floats, Integers, Mask, Noise
 from ._orbits import ORBITS
 from ._sea import is_ice, is_land, sea_state
@@ -18,6 +18,8 @@ _RAW_GRID_M = np.linspace(-1, 40, 821)
 _PATCH_S = 40
 _SIGMA0_RMS_DB = 0.2
 _SWH_M_PER_RMS_DB = 2.2
+# Made up: what each square degree of mispointing adds to sigma0 rms, and the share of waveforms that it spoils.
+_RMS_DB_PER_DEG2, _LOST_PER_DEG2 = 1.5, 1.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +37,7 @@ class Records:
     sigma0_db: Floats
     sigma0_rms_db: Floats
     valid_waveform_share: Floats
+    mispointing_deg2: Floats
     land: Mask
     ice: Mask
     rain: Mask
@@ -58,6 +61,12 @@ def measure(scenario: Scenario, mission: str, time_s: Integers) -> Records:
     if mission in scenario.sigma0_rms_error:
         error_m += _SWH_M_PER_RMS_DB * (sigma0_rms_db - _SIGMA0_RMS_DB)
     swh_m = raw_height_m(mission, time_s, true_m) + error_m + scenario.planted_error(mission, "swh", time_s)
+    for step in scenario.faults_of(mission, RegionalStep):
+        swh_m += step.size_m * (
+            step.active(time_s) & (latitude_deg >= step.south_deg) & (latitude_deg < step.north_deg)
+        )
+    angles = (fault.angle_deg**2 * fault.active(time_s) for fault in scenario.faults_of(mission, Mispointing))
+    angle_deg2 = sum(angles, np.zeros(len(time_s)))
     spoilt = np.flatnonzero(ice | rain | bad | few_waveforms | spike)
     swh_m[spoilt] += 1.5 + 5 * noise.uniform("spoilt", time_s[spoilt])
 
@@ -77,8 +86,9 @@ def measure(scenario: Scenario, mission: str, time_s: Integers) -> Records:
         swh_rms_m=np.where(land, np.nan, (0.35 + 0.06 * true_m) * (1 + 0.08 * np.abs(scatter))),
         wind_m_s=np.where(land, np.nan, np.maximum(wind_m_s, 0)),
         sigma0_db=np.where(land, np.nan, sigma0_db),
-        sigma0_rms_db=np.where(land, np.nan, sigma0_rms_db),
-        valid_waveform_share=np.select([land, few_waveforms], [0.0, 0.5], 1.0),
+        sigma0_rms_db=np.where(land, np.nan, sigma0_rms_db + _RMS_DB_PER_DEG2 * angle_deg2),
+        valid_waveform_share=np.select([land, few_waveforms], [0.0, 0.5], np.fmax(1 - _LOST_PER_DEG2 * angle_deg2, 0)),
+        mispointing_deg2=np.where(land, np.nan, angle_deg2 + 0.01 * noise.normal("mispointing", time_s) + bad),
         land=land,
         ice=ice & ~land,
         rain=rain,

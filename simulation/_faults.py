@@ -63,6 +63,22 @@ class Sigma0Shift(Fault):
 
 
 @dataclass(frozen=True)
+class RegionalStep(Fault):
+    """Adds `size_m` to the wave height between two latitudes, as a wrong correction table would."""
+
+    size_m: float
+    south_deg: float
+    north_deg: float
+
+
+@dataclass(frozen=True)
+class Mispointing(Fault):
+    """The antenna points `angle_deg` off nadir. That spoils some waveforms and makes sigma0 noisier."""
+
+    angle_deg: float
+
+
+@dataclass(frozen=True)
 class RecordLoss(Fault):
     """The product flags this share of its records as bad, beyond the usual few."""
 

@@ -36,7 +36,10 @@ LAYOUTS = {
         file_name="H2A_RA1_IDR_2PT_{cycle:04}_{pass_number:04}_" + _SPAN + ".nc",
         attributes={"Mission_Name": "HY-2A", "File_Data_Type": "IDR", "Reference_Software": "{version}"},
         version="1.0",
-        variables={"latitude": "latitude", "longitude": "longitude"} | _KU | _KU_FLAGS | {"alt_echo_type": "bad"},
+        variables={"latitude": "latitude", "longitude": "longitude"}
+        | _KU
+        | _KU_FLAGS
+        | {"alt_echo_type": "bad", "off_nadir_angle_ku_wvf": "mispointing"},
         cycle_attribute="Cycle_Number",
         pass_attribute="Pass_Number",
     ),
@@ -44,7 +47,11 @@ LAYOUTS = {
         file_name="JA2_IPN_2PdP{cycle:03}_{pass_number:03}_" + _SPAN + ".nc",
         attributes=_CNES | {"mission_name": "OSTM/Jason-2"},
         version="V4.0",
-        variables=_POSITION | _KU | _KU_FLAGS | {"qual_alt_1hz_swh_ku": "bad", "qual_alt_1hz_sig0_ku": "bad"},
+        variables=_POSITION
+        | _KU
+        | _KU_FLAGS
+        | {"qual_alt_1hz_swh_ku": "bad", "qual_alt_1hz_sig0_ku": "bad"}
+        | {"off_nadir_angle_wf_ku": "mispointing"},
     ),
     "cryosat2": Layout(
         file_name=_ESA_NAME + ".nc",
@@ -61,6 +68,7 @@ LAYOUTS = {
             "sig0_ocean_rms_01_ku": "sigma0_rms",
             "sig0_ocean_qual_01_ku": "bad_or_weather",
             "wind_speed_alt_01_ku": "wind",
+            "off_nadir_angle_wf_ocean_01_ku": "mispointing",
             "surf_type_01": "surface",
             "open_sea_ice_flag_01_ku": "ice",
             "rain_flag_01_ku": "rain",
@@ -74,7 +82,7 @@ LAYOUTS = {
         variables=_POSITION
         | {name.removesuffix("_ku"): quantity for name, quantity in _KU.items()}
         | _SURFACE
-        | {"off_nadir_angle_wf": "bad"}  # 1 square degree, far beyond its limit.
+        | {"off_nadir_angle_wf": "mispointing"}
         | {"swh_numval": "waveforms", "qual_alt_1hz_swh": "bad_or_weather", "qual_alt_1hz_sig0": "bad_or_weather"},
         waveforms=40,
     ),

@@ -87,6 +87,7 @@ def _columns(layout: Layout, records: Records) -> dict[str, Column]:
         "sigma0_rms": _packed(records.sigma0_rms_db, np.int16, 1e-2, "dB"),
         "wind": _packed(records.wind_m_s, np.int16, 1e-2, "m/s"),
         "waveforms": _byte(records.valid_waveform_share * layout.waveforms),
+        "mispointing": _packed(records.mispointing_deg2, np.int16, 1e-4, "degrees^2"),
         "surface": _byte(records.land * _LAND_SURFACE),
         "ice": _byte(records.ice),
         "rain": _byte(records.rain),

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from ..config.alerts import AlertKind as AlertKind
 from ..config.alerts import Severity
-from ..config.common.findings import Evidence, Shape
+from ..config.common.findings import Diagnosis, Evidence, Shape
 from .session import Session, columns_of
 
 AlertSubject = Literal["mission", "buoy", "undecided", "model", "buoys", "source"]
@@ -50,6 +50,8 @@ class Condition(Struct, frozen=True, kw_only=True):
     statistic: float | None = None
     threshold: float | None = None
     odds: float | None = None
+    diagnosis: Diagnosis | None = None
+    explanation: tuple[str, ...] = ()
 
 
 class Alert(Struct, frozen=True, kw_only=True):

@@ -27,7 +27,7 @@ class OutdatedStation(NamedTuple):
     learned_until_ms: int | None  # Of its stored transfer.
 
 
-def _made_again(*missions: str) -> str:
+def made_again(*missions: str) -> str:
     """A condition: evidence from records that retention has removed cannot be made again, so it is never replaced."""
     return f"""NOT EXISTS (SELECT 1 FROM files f WHERE purged AND subject IN ({", ".join(missions)})
         AND epoch_ms(f.last) + {CROSSING_REACH_MS} >= $start_ms AND epoch_ms(f.first) < $end_ms
@@ -42,7 +42,7 @@ def products_between(db: Session, start_ms: int, end_ms: int) -> dict[int, str]:
 
 def replace_evidence(db: Session, scopes: Collection[str], start_ms: int, end_ms: int, points: pd.DataFrame) -> None:
     """Put `points` in place of the span's crossings and noise that have one of `scopes` on either side."""
-    chosen = f"""{_IN_SPAN} AND kind <> 'neighbourhood' AND {_made_again("mission", "reference_id")}
+    chosen = f"""{_IN_SPAN} AND kind <> 'neighbourhood' AND {made_again("mission", "reference_id")}
         AND (list_contains($scopes, mission) OR list_contains($scopes, reference_id))"""
     parameters = {"start_ms": start_ms, "end_ms": end_ms, "scopes": list(scopes)}
     db.execute(f"DELETE FROM evidence WHERE {chosen}", parameters)
@@ -54,7 +54,7 @@ def replace_evidence(db: Session, scopes: Collection[str], start_ms: int, end_ms
 
 def replace_cells(db: Session, scopes: Collection[str], start_ms: int, end_ms: int, cells: pd.DataFrame) -> None:
     """Put `cells` in place of the span's cells of these missions, or of all for BUOYS. Mark stations that differ."""
-    chosen = f"{_IN_SPAN} AND {_made_again('mission')} AND ($everyone OR list_contains($scopes, mission))"
+    chosen = f"{_IN_SPAN} AND {made_again('mission')} AND ($everyone OR list_contains($scopes, mission))"
     parameters = {"start_ms": start_ms, "end_ms": end_ms, "scopes": list(scopes), "everyone": BUOYS in scopes}
     old = f"SELECT {_CELL_COLUMNS} FROM neighbourhood_cells WHERE {chosen}"
     new = f"SELECT {_CELL_COLUMNS} FROM made WHERE {chosen}" if len(cells) else f"{old} AND false"

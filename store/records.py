@@ -9,6 +9,7 @@ import numpy as np
 from ..config.common.times import DAY_MS
 from ..config.quantities import VARIABLES
 from .packing import MEASURED_COLUMNS, MISSING, Columns, unpack
+from .passes import delete_pass_summaries
 from .session import Session
 
 _EXACT = ("file_id", "time_ms", *(f"{variable}_flags" for variable in VARIABLES))
@@ -64,6 +65,7 @@ def delete_records(db: Session, file_ids: Collection[int], first_ms: int, last_m
         [first_ms, last_ms, ids],
     )
     db.execute("DELETE FROM file_days WHERE file_id IN (SELECT unnest(?::BIGINT[]))", [ids])
+    delete_pass_summaries(db, ids)
 
 
 def days_with_records(db: Session, before: datetime) -> set[int]:
@@ -97,3 +99,4 @@ def forget_purged(db: Session, file_ids: Collection[int]) -> None:
     """For purged files that a better product has replaced: their pairs can be made again, and their counts go."""
     for statement in ("UPDATE files SET purged = false WHERE id", "DELETE FROM file_days WHERE file_id"):
         db.execute(f"{statement} IN (SELECT unnest(?::BIGINT[]))", [list(file_ids)])
+    delete_pass_summaries(db, file_ids)

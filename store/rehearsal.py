@@ -23,7 +23,7 @@ def forget_derived_since(db: Session, time: datetime) -> pd.DataFrame:
         SELECT DISTINCT station, variable, $1 FROM neighbourhood_cells WHERE time_ms >= $1""",
         [to_ms(time)],
     )
-    for table in ("evidence", "neighbourhood_cells"):
+    for table in ("evidence", "crossings", "neighbourhood_cells"):
         db.execute(f"DELETE FROM {table} WHERE time_ms >= ?", [to_ms(time)])
     return ready
 

@@ -10,6 +10,7 @@ from ..config.common.times import DAY_MS
 from ..config.detection import CROSSING_REACH_MS
 from ..config.missions import BUOYS
 from .pair_days import recount_days
+from .passes import delete_pass_summaries
 from .session import Session
 
 _IDS = "(SELECT unnest($ids::BIGINT[]))"
@@ -95,6 +96,11 @@ def delete_derived(db: Session, ids: Collection[int], reach_ms: int) -> None:
                 + CASE WHEN kind LIKE '%crossing' THEN {CROSSING_REACH_MS - reach_ms} ELSE 0 END)""",
         chosen,
     )
+    db.execute(
+        f"""DELETE FROM crossings WHERE {held} scope IN (mission, reference_id)
+            AND time_ms BETWEEN first_ms - {reach_ms} AND last_ms + {CROSSING_REACH_MS})""",
+        chosen,
+    )
     cells = f"""FROM neighbourhood_cells c WHERE {held} (scope = mission AND time_ms BETWEEN first_ms AND last_ms)
         OR (held.station = c.station AND held.variable = c.variable AND time_ms {near}))"""
     db.execute(f"INSERT INTO outdated_stations SELECT station, variable, min(time_ms) {cells} GROUP BY ALL", chosen)
@@ -126,6 +132,7 @@ def delete_files(db: Session, ids: Collection[int]) -> None:
             _delete_reports(db, chosen)
         elif kind == "pairs":
             _delete_pairs(db, f"kind = 'ready' AND file_id IN {_IDS}", chosen)
+    delete_pass_summaries(db, ids)
     for table in (
         "file_days",
         "file_means",

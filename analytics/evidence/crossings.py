@@ -9,7 +9,7 @@ from ...config.detection import CROSSING_REACH_MS
 from ...config.quantities import PAIRED, VARIABLES
 from ..geometry import EARTH_RADIUS_KM, Floats, length, separation_km
 from ..groups import Indices, group_argmin, number_runs, run_starts
-from ..matching.track import Columns, Track, select
+from ..matching.track import Columns, Track, place, select
 from .slots import SLOT_MS, grouped, huber_mean, last_of, weighted_mean
 
 _MEAN_MS = 15_000  # About 100 km of track.
@@ -46,13 +46,12 @@ def relative_variance(distance_km: Floats, hours: Floats) -> Floats:
     return np.asarray(0.018**2 + (0.00065 * distance_km) ** 2 + 0.022**2 * hours**1.6)
 
 
-def wide_crossings(missions: Sequence[Columns]) -> Iterator[tuple[str, str, Columns]]:
-    """Yield (variable, kind, points), from each mission's `track_means`. A point is mission − reference in one slot.
+def wide_crossings(missions: Sequence[Columns]) -> Iterator[tuple[str, Columns]]:
+    """Yield (variable, pairs), from each mission's `track_means`. A pair's difference is mission − reference.
 
     Both are given as places in `missions`, the lower first. Each mean is paired with the best of every other mission's
     earlier ones, so a pair is known at its own time. With H the mean of both sides, its variance is
-    floor² + (variability · H)² · `relative_variance`. The kind is "crossing" for seas up to `high`. Above, it is
-    "high crossing", which weights a pair by H − high as well: that suits an error that grows with height.
+    floor² + (variability · H)² · `relative_variance`.
     """
     if sum(len(own["time_ms"]) > 0 for own in missions) < 2:
         return
@@ -65,7 +64,6 @@ def wide_crossings(missions: Sequence[Columns]) -> Iterator[tuple[str, str, Colu
         best = known[group_argmin(choice[known], all_relative[known])]
         i, j = all_i[best], all_j[best]
         level = (values[i] + values[j]) / 2
-        excess = level - comparison.high
         pairs = {
             "mission": mission[i],
             "reference": mission[j],
@@ -75,11 +73,21 @@ def wide_crossings(missions: Sequence[Columns]) -> Iterator[tuple[str, str, Colu
             "difference": values[i] - values[j],
             "level": level,
             "variance": comparison.floor**2 + (comparison.variability * level) ** 2 * all_relative[best],
-            "effect": np.where(excess > 0, excess, 1.0),
+            "lead_ms": means["time_ms"][i] - means["time_ms"][j],
         }
-        for kind, rows in (("crossing", excess <= 0), ("high crossing", excess > 0)):
-            if rows.any():
-                yield variable, kind, _slot_points(select(pairs, rows))
+        yield variable, pairs | place(means["point"][i] + means["point"][j])
+
+
+def crossing_points(pairs: Columns, variable: str) -> Iterator[tuple[str, Columns]]:
+    """Yield (kind, points), with a point for each slot of two missions' `wide_crossings`.
+
+    The kind is "crossing" for seas up to `high`. Above, it is "high crossing", which weights a pair by H − high as
+    well: that suits an error that grows with height.
+    """
+    excess = pairs["level"] - PAIRED[variable].comparison.high
+    for kind, rows in (("crossing", excess <= 0), ("high crossing", excess > 0)):
+        if rows.any():
+            yield kind, _slot_points(select(pairs | {"effect": np.where(excess > 0, excess, 1.0)}, rows))
 
 
 def _neighbours(means: Columns, mission: Indices) -> tuple[Indices, Indices, Indices, Floats]:

@@ -64,6 +64,7 @@ class Grounds(Struct, frozen=True, kw_only=True):
     control: Shift | None = None
     high_seas: Shift | None = None
     products: tuple[str, str] | None = None  # Before and after, for the shape "product".
+    by_pass: bool = False  # A sign's own passes showed it, and not its daily figures.
 
 
 class Sensitivity(Struct, frozen=True, kw_only=True):
@@ -102,3 +103,73 @@ class Finding(Shift, frozen=True, kw_only=True):
     evidence: tuple[Evidence, ...] = ()
     shape: Shape = "offset"
     grounds: Grounds | None = None
+
+
+class SignFault(Struct, frozen=True, kw_only=True):
+    """A run of one product's passes in which a sign lay `size` from its usual `level`. All are in the sign's unit."""
+
+    product: str
+    variable: str
+    onset_ms: int
+    detected_ms: int
+    level: float
+    size: float
+    spread: float  # Of one pass about the level.
+    back_ms: int | None = None  # When the level came back, and the end of the passes that showed it.
+    back_seen_ms: int | None = None
+
+
+class SignChange(Struct, frozen=True, kw_only=True):
+    """A sign's median over the passes before a fault's onset, and over those after it."""
+
+    variable: str
+    before: float
+    after: float
+    moved: bool
+
+
+class Part(Struct, frozen=True, kw_only=True):
+    """How far some of a mission's values moved against all its references, from so many `comparisons` since."""
+
+    name: str
+    size: float
+    standard_error: float
+    comparisons: int
+
+
+class Contrast(Struct, frozen=True, kw_only=True):
+    parts: tuple[Part, Part]
+    only: str | None  # The name of the part that alone has moved.
+
+
+class Region(Struct, frozen=True, kw_only=True):
+    """A box that runs east from `west_deg`, maybe across the date line."""
+
+    south_deg: int
+    north_deg: int
+    west_deg: int
+    east_deg: int
+    inside: Part
+    elsewhere: Part
+
+
+class Extent(Struct, frozen=True, kw_only=True):
+    """Where a fault lies. It is "unknown" while the evidence is weak, and "unseen" if a hemisphere has none."""
+
+    verdict: Literal["global", "regional", "unknown", "unseen"] = "unseen"
+    form: Literal["offset", "scale", "unknown"] = "unknown"  # Within the region, if there is one.
+    whole: Part | None = None
+    zones: tuple[Part, ...] = ()
+    region: Region | None = None
+    by_direction: Contrast | None = None
+    by_mode: Contrast | None = None
+
+
+class Diagnosis(Struct, frozen=True, kw_only=True):
+    """What explains a finding, from the data between `start` and `end`."""
+
+    mission: str | None  # None: the finding is undecided, and stays so.
+    start: datetime
+    end: datetime
+    extent: Extent
+    signs: tuple[SignChange, ...]

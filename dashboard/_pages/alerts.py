@@ -9,10 +9,11 @@ from bokeh.models import Range1d
 from ...config.common.errors import UsageError
 from ...config.common.times import now
 from ...config.missions import BUOYS
-from ...config.quantities import HEALTH, VARIABLES
+from ...config.quantities import HEALTH, PRIMARY, QUANTITIES, SIGNS, VARIABLES
 from ...monitor.alerts import actions, silences
 from ...monitor.alerts.views import AlertView, delivery_status, get_alert, list_alerts
 from ...monitor.analysis.pairs import Selection
+from ...monitor.analysis.passes import read_passes
 from .._bias import bias_tables
 from .._cache import cached
 from .._plots.time_axis import Mark, time_range
@@ -20,12 +21,15 @@ from .._view import View, zoom_text
 from .bias import bias_chart, fault_chart
 from .differences import Row, difference_row
 from .health import health_charts
+from .one_pass import pass_details
 from .page import Fields, Outcome, Page, number_field, time_field
 from .pair import pair_details
 from .sheet import Chart, Sheet
+from .signs import change_chart, histogram_charts, sign_charts
 from .stations import station_chart
 
 _LEAST_REACH = timedelta(days=90)
+_PASSES_REACH = timedelta(days=7)
 _LEAST_POINTS = 8  # Of the bias line, on either side of the alert's date.
 _MOST_LISTED = 200
 
@@ -94,17 +98,28 @@ def _details(sheet: Sheet, alert: AlertView) -> dict[str, Any]:
         sheet.view = replace(sheet.view, variable=alert.variable)
     if mission in sheet.catalogue.missions:
         sheet.view = replace(sheet.view, mission=mission)
+    if sheet.view.at and (opened := pass_details(sheet)):  # A pass was clicked in one of the alert's plots.
+        return {"alert": alert, "opened": opened, "selectors": ()}
     start, end = _window(sheet, alert)
     x_range = time_range(start, end, sheet.view.zoomed_span())
     marks = [Mark(time, "alert", alert.title)]
     rows: list[Row | None] = []
     charts = _what_moved(sheet, alert, (start, end), x_range, marks) if alert.variable in VARIABLES else []
+    if mission and alert.diagnosis and alert.variable in VARIABLES:
+        diagnosis = alert.diagnosis
+        if diagnosis.extent.verdict != "unseen":
+            where = change_chart(sheet, mission, time, diagnosis.start, diagnosis.end)
+            charts.insert(0 if diagnosis.extent.region else 1, where)
+        charts += _own_signs(sheet, alert, mission, marks)
     if alert.station and alert.subject != "source":
         charts.append(station_chart(sheet, alert.station, x_range, marks))
     if alert.kind in ("late", "missing") and mission:
         charts += health_charts(sheet, mission, ["records"], (start, end), x_range, marks)
-    elif mission and alert.variable in HEALTH:
-        charts += health_charts(sheet, mission, [alert.variable], (start, end), x_range, marks)
+    elif mission and alert.variable and alert.variable not in VARIABLES:
+        charts += _own_signs(sheet, alert, mission, marks)
+        charts += health_charts(
+            sheet, mission, [alert.variable] * (alert.variable in HEALTH), (start, end), x_range, marks
+        )
     elif mission or alert.subject == "model":
         series = [(each.mission, each.reference) for each in alert.evidence]
         if mission:
@@ -112,16 +127,19 @@ def _details(sheet: Sheet, alert: AlertView) -> dict[str, Any]:
         # Beside a bias line, a handful of close pairs would only seem to contradict the wider evidence.
         least = sheet.workspace.settings.statistics.block_pairs if any(charts) else 1
         series = [names for names in series if sheet.catalogue.pair_count(*names, sheet.view.variable) >= least]
-        for names in dict.fromkeys(sorted(series, key=lambda names: names[0] != mission)):
+        series = list(dict.fromkeys(sorted(series, key=lambda names: names[0] != mission)))
+        for names in (names for place, names in enumerate(series) if names[::-1] not in series[:place]):
             selection = Selection(*names, sheet.view.variable, start, end, sheet.view.calibration)
             rows.append(difference_row(sheet, selection, x_range, marks))
     return {
         "alert": alert,
+        "opened": None,
         # Each verdict is cut from the alert's own sentence, so that the page and the message cannot differ.
         "verdicts": [reason.rpartition(": ")[0].replace(" minus ", " − ", 1) for reason in alert.reasons],
         "rows": [row for row in rows if row],
         "charts": [chart for chart in charts if chart],
         "notes": list(dict.fromkeys(note for row in rows if row for note in row.statistics.notes)),
+        "passes_end": f"{time + 2 * _PASSES_REACH:%Y-%m-%d}",
         "zoom": zoom_text(start, end),
         "pair": pair_details(sheet),
     }
@@ -141,6 +159,25 @@ def _what_moved(
         charts.insert(alert.shape == "scale", fault_chart(sheet, "high seas", names[0], *where))
     if alert.station:
         charts.append(fault_chart(sheet, "buoy", alert.station, *where))
+    return charts
+
+
+def _own_signs(sheet: Sheet, alert: AlertView, mission: str, marks: list[Mark]) -> list[Chart | None]:
+    """The sign or histogram that the alert is about, and then the signs that moved with it, pass by pass."""
+    quantity, time = QUANTITIES[alert.variable or ""], alert.time
+    moved = [change.variable for change in alert.diagnosis.signs if change.moved] if alert.diagnosis else []
+    signs = [key for key in dict.fromkeys([alert.variable, *moved]) if key in SIGNS]
+    reach = (
+        max(_PASSES_REACH, 2 * (alert.detected_at - time)) if alert.variable not in VARIABLES else timedelta(days=30)
+    )
+    charts: list[Chart | None] = []
+    if quantity.histogram_of:
+        charts += histogram_charts(sheet, mission, time, alert.ended_at or time + reach, [quantity.histogram_of])
+    if signs and len(
+        passes := cached(read_passes, sheet.workspace, mission, PRIMARY, time - reach, time + reach, compared=False)
+    ):
+        x_range = time_range(passes["start"].iloc[0], passes["end"].iloc[-1])
+        charts += sign_charts(sheet, mission, passes, signs, x_range, marks)
     return charts
 
 

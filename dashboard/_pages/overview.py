@@ -1,7 +1,7 @@
 """Is anything wrong? Open alerts, a card for each mission, and their bias lines."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +20,14 @@ from ...monitor.analysis.pairs import (
     series_statistics,
     statistics_of,
 )
+from ...monitor.analysis.passes import missing_runs, read_passes
 from ...monitor.status import describe_detectable, read_status
 from ...monitor.workspace import Workspace
 from ...store.views import time_of_nth_newest
 from .._bias import bias_tables
 from .._cache import cached
 from .._plots.bands import band_outline, drawn_runs, half_width
+from .._plots.passes import pass_keys
 from .._plots.series import MAX_POINTS, Blocks, blocks_plot, find_gaps, thinned
 from .._plots.style import colour_of, milliseconds, name_of
 from .bias import bias_chart
@@ -35,6 +37,7 @@ from .page import Page
 from .sheet import Sheet, midnight
 
 RECENT = timedelta(days=30)
+_GAPS_WITHIN = timedelta(days=14)
 _OLD = timedelta(days=7)
 _PAUSE_SHARE = 0.04  # The widest that a pause is drawn on a card, against the time that has data.
 _BLOCK_PAIRS = 2 * MAX_POINTS
@@ -60,6 +63,11 @@ class OverviewPage(Page):
         drawn = [card for card in cards if card["recent"] and len(card["recent"].blocks)]
         return {
             "cards": cards,
+            "gaps": [
+                gap
+                for mission in live
+                if (gap := cached(_recent_gaps, self.workspace, mission, catalogue.newest[mission]))
+            ],
             "ended": [_ended_row(sheet, mission) for mission in ended],
             "bias": bias_chart(sheet, live),
             "blocks": drawn and _blocks_chart(sheet, drawn),
@@ -94,6 +102,15 @@ class OverviewPage(Page):
             "has_pairs": bool(counts[reference]),
             "why_empty": "" if pairs else " ".join(notes),
         }
+
+
+def _recent_gaps(workspace: Workspace, mission: str, newest: datetime) -> dict[str, Any] | None:
+    """How many passes are missing from the mission's newest days, and its last gap."""
+    passes = read_passes(workspace, mission, start=newest - _GAPS_WITHIN, compared=False)
+    if not passes["missing"].any():
+        return None
+    gaps = missing_runs(passes.assign(at=pass_keys(passes)))
+    return {"mission": mission, "passes": gaps["passes"].sum(), "count": len(gaps), "last": gaps.iloc[-1].to_dict()}
 
 
 def _ended_row(sheet: Sheet, mission: str) -> dict[str, Any]:

@@ -112,7 +112,9 @@ def with_legend(figure: Figure, theme: Theme) -> Figure:
             background_fill_color=None, inactive_fill_color=theme.paper, margin=0, padding=2, spacing=14,
             **text_style("label", theme),
         )  # fmt: skip
-        legend.nrows = 1 + sum(len(item.label.value) + 7 for item in legend.items) // _LEGEND_ROW_CHARACTERS
+        legend.nrows = (
+            1 + sum(len(getattr(item.label, "value", "")) + 7 for item in legend.items) // _LEGEND_ROW_CHARACTERS
+        )
         figure.center.remove(legend)
         figure.add_layout(legend, "above")
     return figure

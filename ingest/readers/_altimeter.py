@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...config.common.flags import Flag
 from ...config.common.times import DAY_MS
 from ...config.missions import known_missions, mission_id, mission_info
-from ...config.products import FlagRule, Lookup, Product, Text
+from ...config.products import Codes, FlagRule, Lookup, Product, Text
 from ...config.quantities import PAIRED, PRIMARY, STORED, VARIABLES, Components, Names, Quantity, Variable
 from ..tables import Floats, Hints, Rank, Track, UnreadableFileError
 from ._netcdf import NetCdf
@@ -18,6 +18,7 @@ from ._units import is_position, stamp_ms, wrap_longitude
 
 # netCDF's default fill values for bytes and shorts, the ends of those types, and the customary nines.
 _USUAL_FILLS = (-127, 255, -32767, 65535, -128, 127, -32768, 32767, -999, -9999)
+_AUXILIARY = ("mispointing", "sar_mode")
 _NEAR_FULL = 0.75  # The customary least share of valid waveforms, which most records of a sound instrument reach.
 _STRAY_SHARE = 0.01  # Chosen: so few records near a full count are strays.
 _MANY_DAYS = 10  # Chosen: rain, ice or mispointing can spoil a pass or a day, but not every pass of so many days.
@@ -55,7 +56,7 @@ def read_track(file: NetCdf, file_name: str, entry_name: str, product: Product, 
         try:
             values[key] = records.quantity(product.variable_of(key), quantity)
         except UnreadableFileError as error:
-            if not quantity.model_of:  # The instrument's own values are still good.
+            if not (quantity.model_of or key in _AUXILIARY):  # The measurements are still good.
                 raise
             values[key] = records.column(None)
             warnings.append(f"its {quantity.name} was not read: {error}")
@@ -123,7 +124,10 @@ class _Records:
             return values * self._file.factor(name, quantity)
         return values
 
-    def quantity(self, names: Names | Components | None, quantity: Quantity) -> Floats:
+    def quantity(self, names: Names | Components | Codes | None, quantity: Quantity) -> Floats:
+        if isinstance(names, Codes):
+            codes = self.column(names.variable)
+            return np.select([np.isin(codes, names.yes), np.isin(codes, names.no)], [1.0, 0.0], np.nan)
         if isinstance(names, Components):
             return np.hypot(self.quantity(names.u, quantity), self.quantity(names.v, quantity))
         return self.column(names, quantity.converted_like)

@@ -4,15 +4,18 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Literal
 
 from ...config.alerts import Severity
-from ...config.common.findings import Evidence, Finding, Grounds, Shift, Subject, size_unit
+from ...config.common.findings import Diagnosis, Evidence, Finding, Grounds, Region, Shift, Subject, size_unit
 from ...config.missions import mission_info
 from ...config.quantities import PAIRED, QUANTITIES, VARIABLES
 from ...store.alerts import AlertKind, Condition
+from .diagnosis import explain, region_name
 from .events import Event, events_near
 
 # Chosen: how near an event must lie to be quoted. The onset of a drift is known far less well than that of a jump.
 _EVENT_REACH_DAYS = {"jump": 21, "drift": 60}
 _HEALTH_GROUNDS = "The daily summaries of the mission's own records; no reference is involved"
+_PASS_GROUNDS = "Three passes in a row, against the mission's own of the 30 days before; no reference is involved"
+_HISTOGRAM_GROUNDS = "The mission's own records of twice six hours; no reference is involved"
 _NOISE_GROUNDS = "The steps between the mission's own consecutive records; no reference is involved"
 _OVERLAP_GROUNDS = "The passes that came in both products; no reference is involved"
 _ADVICE = {
@@ -34,11 +37,17 @@ _ADVICE = {
     "alert and calibrate each side on its own.",
     "health": "Check the agency's notices and the mission's quality flags, and watch its wave height and wind for a "
     "jump. If the new level is expected, accept it.",
+    "delay": "The passes still come, but later, and so will any alert on them. See `altiwatch status` for a slow "
+    "source, then the provider's notices. If the new delay is expected, accept it.",
 }
 
 
 def finding_condition(
-    finding: Finding, events: Iterable[Event], models: Collection[str], corrected: Collection[str] = ()
+    finding: Finding,
+    events: Iterable[Event],
+    models: Collection[str],
+    corrected: Collection[str] = (),
+    diagnosis: Diagnosis | None = None,
 ) -> Condition:
     """`corrected` names the products that their makers have bias-corrected, and so differ from the others."""
     is_model = finding.subject == "mission" and finding.mission in models
@@ -53,11 +62,14 @@ def finding_condition(
         kind, severity = "processor", "info"
     nearby = events_near(events, (finding.mission, finding.other), finding.time, _EVENT_REACH_DAYS[finding.kind])
     lines = [_evidence_sentence(evidence, finding, unit) for evidence in finding.evidence]
-    if health or finding.shape == "noise":
+    if grounds and grounds.by_pass:
+        lines = [_HISTOGRAM_GROUNDS if QUANTITIES[finding.variable].histogram_of else _PASS_GROUNDS]
+    elif health or finding.shape == "noise":
         lines = [_HEALTH_GROUNDS if health else _NOISE_GROUNDS]
     elif finding.shape == "product" and not lines:
         lines = [_OVERLAP_GROUNDS]
-    title, summary = _wording(finding, unit)
+    diagnosis = diagnosis if subject == "mission" and diagnosis and diagnosis.mission == finding.mission else None
+    title, summary = _wording(finding, unit, diagnosis.extent.region if diagnosis and not health else None)
     return Condition(
         key=f"finding:{finding.id}",
         finding=finding.id,
@@ -81,14 +93,16 @@ def finding_condition(
         statistic=grounds.statistic if grounds else None,
         threshold=grounds.threshold if grounds else None,
         odds=grounds.odds if grounds else None,
+        diagnosis=diagnosis,
+        explanation=explain(finding, diagnosis) if diagnosis else (),
         title=title,
         summary=summary,
         reasons=(*lines, *(_case(finding, grounds, unit) if grounds else ()), *nearby),
-        advice=_ADVICE[topic],
+        advice=_ADVICE.get(finding.variable, _ADVICE[topic]),
     )
 
 
-def _wording(finding: Finding, unit: str) -> tuple[str, str]:
+def _wording(finding: Finding, unit: str, region: Region | None) -> tuple[str, str]:
     measure = QUANTITIES[finding.variable].watched_name
     mission = mission_info(finding.mission or "").name
     other = f"buoy {finding.station}" if finding.station else mission_info(finding.other or "").name
@@ -103,12 +117,25 @@ def _wording(finding: Finding, unit: str) -> tuple[str, str]:
     title = f"{moved} {_amount(finding.size, unit)} {when} {day}"
     summary = f"{moved} {_with_interval(finding, unit)} {when} about {day}."
     summary += f" The data up to {finding.detected_at.date()} first showed it."
-    if finding.shape == "high seas":
+    if region:
+        size = _amount(region.inside.size if finding.kind == "jump" else finding.size, unit)
+        name = QUANTITIES[finding.variable].name
+        title = f"{mission} {name} {verb} by {size} {region_name(region)} {when} {day}"
+        summary = f"{title}. Averaged over all the seas that were compared, {summary}"
+    elif finding.shape == "high seas":
         quantity = PAIRED[finding.variable]
         title += " (high values only)"
         summary += f" Only values above {quantity.comparison.high:g} {quantity.unit} show it, and it grows with them."
     if finding.shape == "scale":
         summary += " High values moved further, so this is a change of scale."
+    if QUANTITIES[finding.variable].histogram_of:
+        title = f"{mission} {measure} changed on {day}"
+        summary = (
+            f"From {finding.time:%Y-%m-%d %H:%M} UTC, {mission}'s {measure} differs from that of the 30 days before "
+            f"by {finding.size:.0%} of its values more than usual."
+        )
+    elif finding.grounds and finding.grounds.by_pass:
+        summary = f"{moved} {_with_interval(finding, unit)} with the pass of {finding.time:%Y-%m-%d %H:%M} UTC."
     if finding.grounds and finding.grounds.products:
         edge = "where {} gives way to {}".format(*finding.grounds.products)
         title, summary = f"{title}, {edge}", f"{summary} That is {edge}, so the two products differ by this much."

@@ -12,6 +12,7 @@ from ...config.alerts import SEVERITIES
 from ...config.common import times
 from ...config.missions import known_missions
 from ...store.alerts import Alert, Condition, Resolution, State, add_history, delete_alert, read_alerts, save_alert
+from ...store.comparisons import read_diagnoses
 from ...store.files import read_processor_versions
 from ...store.findings import read_findings
 from ...store.outbox import add_message, drop_waiting
@@ -22,6 +23,7 @@ from ...store.sources import read_source_health
 from ...store.watches import newest_data_time
 from ..workspace import Workspace
 from .conditions import accuracy_conditions, processor_condition, source_conditions
+from .diagnosis import as_diagnosed
 from .events import processor_changes, read_events
 from .findings import finding_condition
 from .history import as_history
@@ -136,7 +138,11 @@ def _observe(workspace: Workspace, db: Session, alerts: Sequence[Alert], now: da
     series = list_series(db)
     models = {row.reference for row in series} - {row.mission for row in series} - known_missions().keys()
     corrected = {row.product for row in read_processor_versions(db) if row.bias_corrected}
-    conditions = [finding_condition(finding, events, models, corrected) for finding in read_findings(db)]
+    diagnoses = {finding: stored.diagnosis for finding, stored in read_diagnoses(db).items()}
+    conditions = [
+        finding_condition(finding, events, models, corrected, diagnoses.get(finding.id))
+        for finding in as_diagnosed(read_findings(db), diagnoses)
+    ]
     explained = {
         (condition.mission, condition.variable)
         for condition in conditions

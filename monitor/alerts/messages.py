@@ -32,6 +32,8 @@ def alert_text(workspace: Workspace, alert: Alert) -> str:
     condition = alert.condition
     parts = [f"Resolved: {RESOLUTIONS[alert.resolution]}."] if alert.resolution else []
     parts.append(one_line(condition.summary))
+    if condition.explanation:
+        parts.append(one_line(" ".join(condition.explanation)))
     if condition.reasons:
         parts.append("\n".join(["Evidence:", *(f"- {one_line(reason)}" for reason in condition.reasons)]))
     if alert.note:

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from ...config.alerts import SEVERITIES, Severity
 from ...config.common import times
 from ...config.common.errors import UsageError
-from ...config.common.findings import Evidence, Shape
+from ...config.common.findings import Diagnosis, Evidence, Shape
 from ...config.missions import known_missions
 from ...store.alerts import Alert, AlertKind, AlertSubject, HistoryEntry, Resolution, State, read_alerts, read_history
 from ...store.outbox import Delivery, read_deliveries, read_destinations
@@ -52,6 +52,8 @@ class AlertView(Struct, frozen=True, kw_only=True):
     statistic: float | None  # In standard errors, as is the `threshold` that it passed.
     threshold: float | None
     odds: float | None  # For the named instrument, against the likeliest other one.
+    diagnosis: Diagnosis | None  # Of a fault of one mission: where it lies, and which signs moved.
+    explanation: tuple[str, ...]  # The same in sentences.
     instruments: list[str]  # Those that may have moved.
     message: str  # The body of its notification.
     link: str
@@ -134,7 +136,7 @@ def find_alert(db: Session, alert_id: str) -> Alert:
 def phase_candidates(alert: Alert) -> list[str]:
     """The missions of which one would start a new phase if the alert were accepted."""
     condition = alert.condition
-    if condition.kind not in _PHASE_KINDS or condition.mission is None:
+    if condition.kind not in _PHASE_KINDS or condition.mission is None or condition.variable == "delay":
         return []
     other_missions = {evidence.mission for evidence in condition.evidence}
     both = condition.other in other_missions or condition.other in known_missions()

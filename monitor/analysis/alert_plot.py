@@ -7,14 +7,16 @@ from msgspec.structs import asdict
 
 from ...analytics.detection.health import daily_figure
 from ...config.missions import BUOYS, mission_info
-from ...config.quantities import PAIRED, QUANTITIES
+from ...config.quantities import PAIRED, PRIMARY, QUANTITIES
 from ...store.alerts import Alert, Condition
 from ...store.summaries import read_daily
 from ..workspace import Workspace
 from .bias import read_bias
 from .fault_lines import FaultLine, read_fault_line
+from .passes import read_histogram_distances, read_passes, sign_axis
 
 _LEAST_REACH = timedelta(days=45)  # Chosen: enough before the onset to show the usual scatter.
+_PASSES_REACH = timedelta(days=7)
 _BAND = "The band is the 95% interval."
 
 Span = tuple[datetime, datetime]
@@ -27,7 +29,9 @@ def draw_alert(workspace: Workspace, alert: Alert) -> bytes | None:
     if variable is None or variable not in QUANTITIES:
         return None
     reach = max(_LEAST_REACH, 2 * ((condition.ended_at or condition.detected_at) - condition.time))
-    read = _paired_lines if variable in PAIRED else _daily_lines
+    read = _paired_lines if variable in PAIRED else _own_lines
+    if variable not in PAIRED:
+        reach = max(_PASSES_REACH, 4 * (condition.detected_at - condition.time))
     lines, y_label, footer = read(workspace, condition, variable, (condition.time - reach, condition.time + reach))
     lines = {name: table.dropna(subset=["value", "standard_error"]) for name, table in lines.items() if len(table)}
     if not (lines := {name: table for name, table in lines.items() if len(table)}):
@@ -73,21 +77,27 @@ def _paired_lines(workspace: Workspace, condition: Condition, variable: str, spa
     return lines, axis, f"From all references together. Zero is its own level before any known fault. {_BAND}"
 
 
-def _daily_lines(workspace: Workspace, condition: Condition, variable: str, span: Span) -> Lines:
+def _own_lines(workspace: Workspace, condition: Condition, variable: str, span: Span) -> Lines:
+    """What needs no reference: a sign of each pass, a histogram's distance, or else a daily figure."""
     quantity, mission = QUANTITIES[variable], condition.mission or ""
-    if not quantity.health:
+    if quantity.sign:
+        (axis, scale), footer = sign_axis(variable), "Each point is one pass."
+        table = read_passes(workspace, mission, PRIMARY, *span, compared=False)
+        table["value"] = scale * table[quantity.column]
+    elif quantity.histogram_of:
+        axis, footer = "Values that lie elsewhere than in the 30 days before (%)", "Each point is six hours."
+        table = read_histogram_distances(workspace, mission, quantity.histogram_of, *span)
+        table["value"] = 100 * table["distance"]
+    elif quantity.health:
+        axis, footer = quantity.health.axis, quantity.health.explanation
+        with workspace.store.read() as db:
+            days = read_daily(db, mission, *span)
+        # Of each day, the product with the most records.
+        days = days.sort_values(["day", "records"]).drop_duplicates("day", keep="last")
+        table = days.assign(
+            start=days["first"], end=days["last"], value=daily_figure(days, variable) * quantity.health.scale
+        )
+    else:
         return {}, "", ""
-    with workspace.store.read() as db:
-        days = read_daily(db, mission, *span)
-    # Of each day, the product with the most records.
-    days = days.sort_values(["day", "records"]).drop_duplicates("day", keep="last")
-    table = pd.DataFrame(
-        {
-            "time": days["first"] + (days["last"] - days["first"]) / 2,
-            "start": days["first"],
-            "end": days["last"],
-            "value": daily_figure(days, variable) * quantity.health.scale,
-            "standard_error": 0.0,
-        }
-    )
-    return {mission_info(mission).name: table}, quantity.health.axis, quantity.health.explanation
+    table = table.assign(time=table["start"] + (table["end"] - table["start"]) / 2, standard_error=0.0)
+    return {mission_info(mission).name: table}, axis, footer

@@ -163,7 +163,7 @@ def _describe(prepared: Prepared, index: int, source: str) -> StoredFile:
 
 
 def _store(db: Session, arrivals: list[tuple[StoredFile, Table]], settings: Settings) -> None:
-    tracks = [FileRecords(file, own.records, own.days) for file, own in arrivals if isinstance(own, CheckedTrack)]
+    tracks = [FileRecords(file, own.records, own.summaries) for file, own in arrivals if isinstance(own, CheckedTrack)]
     store_tracks(db, tracks, settings)
     add_files(db, [file for file, _ in arrivals])
     others = [(file, table) for file, table in arrivals if not isinstance(table, CheckedTrack)]

@@ -26,10 +26,12 @@ from ...store.findings import (
 )
 from ...store.meta import read_meta, write_meta
 from ...store.overlaps import count_track_files, read_overlaps
+from ...store.passes import read_sign_faults
 from ...store.summaries import read_daily, read_missions
 from ..analysis.evidence import load_channels, take_inventory
 from ..workspace import Workspace
 from .buoy_exclusions import faulty_spans
+from .signs import sign_findings, without_repeats
 
 _PRODUCT_EDGE = timedelta(days=20)
 
@@ -39,7 +41,7 @@ class _Memory(msgspec.Struct, forbid_unknown_fields=True):
 
     settings: str = ""
     inputs: dict[str, str] = {}
-    results: dict[str, DetectionResult] = {}  # By variable, and by "health MISSION".
+    results: dict[str, DetectionResult] = {}  # By variable, by "health MISSION", and "signs".
 
 
 def refresh_findings(workspace: Workspace, only: str | None = None, *, hold: bool = True) -> None:
@@ -51,7 +53,7 @@ def refresh_findings(workspace: Workspace, only: str | None = None, *, hold: boo
     store, settings = workspace.store, workspace.settings.detection
     with store.read() as db:
         inventories, missions, kept = take_inventory(store), read_missions(db), read_meta(db, "detection")
-        files = count_track_files(db)
+        files, signs = count_track_files(db), read_sign_faults(db)
     earlier = _recalled(kept, digest_of([settings, version("altiwatch")]))
     memory = (
         _Memory(earlier.settings, dict(earlier.inputs), dict(earlier.results)) if only else _Memory(earlier.settings)
@@ -70,6 +72,8 @@ def refresh_findings(workspace: Workspace, only: str | None = None, *, hold: boo
         memory.inputs[name] = digest_of(row, files.get(row.mission))
         unchanged = memory.inputs[name] == earlier.inputs.get(name)
         memory.results[name] = earlier.results[name] if unchanged else _health(store, row.mission, settings)
+    memory.inputs["signs"] = digest_of(signs)
+    memory.results["signs"] = DetectionResult(findings=tuple(sign_findings(signs)))
     if memory.inputs != earlier.inputs:
         _save(store, memory, settings, hold=hold)
 
@@ -92,7 +96,7 @@ def _health(store: Store, mission: str, settings: Detection) -> DetectionResult:
 
 def _save(store: Store, memory: _Memory, settings: Detection, *, hold: bool) -> None:
     changes = [change for each in memory.results.values() for change in each.changes]
-    found = _once([finding for each in memory.results.values() for finding in each.findings])
+    found = _once(without_repeats([finding for each in memory.results.values() for finding in each.findings]))
     with store.read() as db:
         current, stored_changes = read_findings(db), read_changes(db, include_candidates=True)
         stored_sensitivities = read_sensitivities(db)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...analytics.detection.series import label_code
-from ...analytics.evidence.crossings import track_means, wide_crossings
+from ...analytics.evidence.crossings import crossing_points, track_means, wide_crossings
 from ...analytics.evidence.models import model_points
 from ...analytics.evidence.neighbourhood import neighbourhood_cells
 from ...analytics.evidence.track_noise import track_noise
@@ -31,6 +31,7 @@ _Piece = dict[str, Any]  # Columns, and values that hold for all of their rows.
 class MadeEvidence(NamedTuple):
     points: pd.DataFrame  # For the table `evidence`.
     cells: pd.DataFrame
+    crossings: pd.DataFrame
 
 
 def make_evidence(
@@ -45,14 +46,14 @@ def make_evidence(
     codes = {mission: _product_codes(track.records["file_id"], products, names) for mission, track in tracks.items()}
     points: list[_Piece] = []
     cells: list[_Piece] = []
+    crossings: list[_Piece] = []
     if len(missions) > 1 and scopes & set(tracks):
-        for variable, kind, made in wide_crossings([track_means(tracks[name], codes[name]) for name in missions]):
-            sides = {"mission": missions[made.pop("mission")], "reference_id": missions[made.pop("reference")]}
-            points.append(
-                made
-                | sides
-                | {"variable": variable, "kind": kind, "reference_product": names[made["reference_product"]]}
-            )
+        for variable, pairs in wide_crossings([track_means(tracks[name], codes[name]) for name in missions]):
+            crossings.append(_packed_crossings(pairs, missions) | {"variable": variable})
+            for kind, made in crossing_points(pairs, variable):
+                sides = {"mission": missions[made.pop("mission")], "reference_id": missions[made.pop("reference")]}
+                labels = {"variable": variable, "kind": kind, "reference_product": names[made["reference_product"]]}
+                points.append(made | sides | labels)
     for mission, track in tracks.items():
         for variable, quantity in PAIRED.items() if mission in scopes else ():
             labels = {"mission": mission, "reference_id": OWN_RECORDS, "variable": variable, "kind": "noise"}
@@ -62,9 +63,22 @@ def make_evidence(
         if scopes & {mission, BUOYS} and any(site.usable for site in sites):
             for variable, rows in neighbourhood_cells(track, codes[mission], site_columns(sites), reports):
                 cells.append(rows | {"mission": mission, "variable": variable})
-    return MadeEvidence(
-        *(_frame([own | {"product": names[own["product"]]} for own in made]) for made in (points, cells))
-    )
+    named = (_frame([own | {"product": names[own["product"]]} for own in made]) for made in (points, cells))
+    return MadeEvidence(next(named), next(named), _frame(crossings))
+
+
+def _packed_crossings(pairs: Columns, missions: np.ndarray) -> _Piece:
+    """As the table `crossings` has them."""
+    scaled = {
+        "lead_s": pairs["lead_ms"] / 1000,
+        "latitude_e2": 100 * pairs["latitude"],
+        "longitude_e2": 100 * pairs["longitude"],
+        "value_e3": 1000 * (pairs["level"] + pairs["difference"] / 2),
+        "reference_e3": 1000 * (pairs["level"] - pairs["difference"] / 2),
+        "scale_e3": 1000 * np.sqrt(pairs["variance"]),
+    }
+    sides = {"mission": missions[pairs["mission"]], "reference_id": missions[pairs["reference"]]}
+    return sides | {"time_ms": pairs["time_ms"]} | {name: np.rint(own).astype(np.int32) for name, own in scaled.items()}
 
 
 def with_model_evidence(

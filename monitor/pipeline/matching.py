@@ -20,6 +20,7 @@ from ...config.common.times import DAY_MS, from_ms
 from ...config.detection import BUOY_REACH_MS, CROSSING_REACH_MS
 from ...config.missions import BUOYS
 from ...store.buoys import read_good_reports, read_sites
+from ...store.comparisons import mark_diagnoses_outdated, replace_crossings
 from ...store.database import Store
 from ...store.evidence import products_between, replace_cells, replace_evidence
 from ...store.outdated import clear_outdated, read_outdated
@@ -66,12 +67,14 @@ def match_outdated(
         with ThreadPoolExecutor(1, thread_name_prefix="evidence") as thread:
             evidence = thread.submit(make_evidence, *stored, scopes)
             made = list(_match(store, stored, scopes, start_ms - reach, end_ms + reach, matching))
-        points, cells = evidence.result()
+        points, cells, crossings = evidence.result()
         modelled = ((mission, model, variable, own) for mission, model, kind, variable, own in made if kind == "model")
         points, pairs = with_model_evidence(points, modelled, stored.products), _as_frame(made, start_ms, end_ms)
         with store.write() as db:
             replace_evidence(db, scopes, start_ms, end_ms, points)
             replace_cells(db, scopes, start_ms, end_ms, cells)
+            replace_crossings(db, scopes, start_ms, end_ms, crossings)
+            mark_diagnoses_outdated(db, start_ms, end_ms)
             replace_pairs(db, scopes, from_ms(start_ms), from_ms(end_ms), pairs)
             clear_outdated(db, days[0], days[-1], mark)
         done += len(days)

@@ -4,12 +4,13 @@ import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...analytics.groups import after_gap
+from ...analytics.passes.pieces import count_bins, summarise_pieces
 from ...analytics.qc.altimeter import flag_records, summarise_days
 from ...config.analysis import AltimeterQc
 from ...config.common.digest import digest_of
@@ -36,9 +37,17 @@ class Job:
     modified_ns: int
 
 
+class Summaries(NamedTuple):
+    """What pages and watches read in place of a file's records."""
+
+    days: Columns
+    pieces: Columns
+    bins: Columns
+
+
 @dataclass(frozen=True, kw_only=True)
 class CheckedTrack(Table):
-    """A track made ready for the store: packed, flagged and counted by day."""
+    """A track made ready for the store: packed, flagged and summarised."""
 
     mission: str
     rank: int
@@ -46,7 +55,7 @@ class CheckedTrack(Table):
     facts: dict[str, Any]  # Of the file, under the names of `StoredFile`.
     time_ms: NDArray[np.int64]
     records: Columns
-    days: Columns
+    summaries: Summaries
 
 
 @dataclass(frozen=True)
@@ -95,7 +104,7 @@ def _checked(track: Track, qc: AltimeterQc) -> CheckedTrack:
     distinct = after_gap(track.time_ms, SAME_RECORD_MS)
     if not distinct.all():
         packed = {name: values[distinct] for name, values in packed.items()}
-    records, days = check_records(packed, qc, edited=track.edited)
+    records, summaries = check_records(packed, qc, edited=track.edited)
     facts = {name: getattr(track, name) for name in _FILE_FACTS}
     facts |= {"south_deg": track.latitude_deg.min(), "north_deg": track.latitude_deg.max()}
     facts |= {"west_deg": track.longitude_deg.min(), "east_deg": track.longitude_deg.max()}
@@ -104,14 +113,14 @@ def _checked(track: Track, qc: AltimeterQc) -> CheckedTrack:
         simulated=track.simulated,
         bad_lines=track.bad_lines,
         columns=track.columns,
-        warnings=(*_nothing_left(days), *track.warnings),
+        warnings=(*_nothing_left(summaries.days), *track.warnings),
         mission=track.mission,
         rank=track.rank,
         created_ms=track.created_ms,
         facts=facts | {"checked_with": digest_of(qc)},
         time_ms=records["time_ms"],
         records=records,
-        days=days,
+        summaries=summaries,
     )
 
 
@@ -146,14 +155,15 @@ def _columns(track: Track) -> Columns:
     return columns
 
 
-def check_records(packed: Columns, qc: AltimeterQc, *, edited: bool) -> tuple[Columns, Columns]:
-    """One file's packed records with their flags set, and their counts by day.
+def check_records(packed: Columns, qc: AltimeterQc, *, edited: bool) -> tuple[Columns, Summaries]:
+    """One file's packed records with their flags set, and their summaries.
 
     The values are judged as the store keeps them, so that checking them again later gives the same flags.
     """
-    values = packed | {name: unpack(packed, name) for name in MEASURED_COLUMNS if not name.endswith("_deg")}
+    values = packed | {name: unpack(packed, name) for name in MEASURED_COLUMNS if name != "longitude_deg"}
     flags = {f"{name}_flags": flag_records(values, name, qc, edited=edited) for name in VARIABLES}
-    return packed | flags, summarise_days(values | flags)
+    values |= flags
+    return packed | flags, Summaries(summarise_days(values), summarise_pieces(values), count_bins(values))
 
 
 def _nothing_left(days: Columns) -> Iterator[str]:

@@ -23,10 +23,11 @@ from ...store.model_values import keep_model_values
 from ...store.outdated import mark_outdated
 from ...store.overlaps import add_file_means
 from ...store.packing import Columns, unpack
+from ...store.passes import add_pass_summaries
 from ...store.records import append_records, delete_records, forget_purged, read_packed_files
 from ...store.session import Session
 from ...store.summaries import add_file_days
-from .prepare import check_records, joined
+from .prepare import Summaries, check_records, joined
 
 # Two files time the same one-second record slightly differently. Records of theirs that lie this close are one, and a
 # file's span reaches this far past its ends.
@@ -39,7 +40,7 @@ _RECHECK_FILES = 100
 class FileRecords:
     file: StoredFile
     records: Columns  # Packed.
-    days: Columns | None = None  # None once the flags are out of date.
+    summaries: Summaries | None = None  # None once the flags are out of date.
 
 
 def store_tracks(db: Session, arrivals: Sequence[FileRecords], settings: Settings) -> None:
@@ -196,7 +197,7 @@ def _keep_lost_model_values(
 
 def _trim(held: FileRecords, kept: Mask) -> None:
     if not kept.all():
-        held.records, held.days = select(held.records, kept), None
+        held.records, held.summaries = select(held.records, kept), None
 
 
 def _load(db: Session, files: list[StoredFile]) -> list[FileRecords]:
@@ -219,18 +220,25 @@ def _delete(db: Session, gone: list[FileRecords], settings: Settings) -> None:
 
 
 def _append(db: Session, mission: str, kept: list[FileRecords], settings: Settings) -> None:
-    records, days = [], []
+    records, days, pieces, bins = [], [], [], []
     for held in kept:
-        if count := len(held.records["time_ms"]):
-            own, own_days = held.records, held.days
-            if own_days is None:
-                own, own_days = check_records(own, settings.qc, edited=held.file.edited)
-            labels = {"file_id": held.file.id, "mission": mission, "product": held.file.product}
-            records.append(own | {"file_id": np.full(count, held.file.id)})
-            days.append(own_days | {name: np.full(len(own_days["day"]), label) for name, label in labels.items()})
+        if len(held.records["time_ms"]):
+            own, summaries = held.records, held.summaries
+            if summaries is None:
+                own, summaries = check_records(own, settings.qc, edited=held.file.edited)
+            records.append(_labelled(own, file_id=held.file.id))
+            days.append(_labelled(summaries.days, file_id=held.file.id, mission=mission, product=held.file.product))
+            pieces.append(_labelled(summaries.pieces, file_id=held.file.id, mission=mission, product=held.file.product))
+            bins.append(_labelled(summaries.bins, file_id=held.file.id, mission=mission))
     if records:
         all_days = joined(days)
         append_records(db, joined(records))
         add_file_days(db, all_days)
+        add_pass_summaries(db, mission, joined(pieces), joined(bins))
         times_ms = np.concatenate([all_days["first"], all_days["last"]]).astype(np.int64)
         mark_outdated(db, mission, times_ms, reach_ms(settings.matching))
+
+
+def _labelled(table: Columns, **labels: int | str) -> Columns:
+    count = len(next(iter(table.values())))
+    return table | {name: np.full(count, label) for name, label in labels.items()}

@@ -12,9 +12,11 @@ from ...store.outdated import mark_everything_outdated
 from ..alerts.lifecycle import refresh_alerts
 from ..workspace import UPDATE_LOCK, Workspace
 from .detection import refresh_findings
+from .diagnosis import refresh_diagnoses
 from .evidence import refresh_transfers
 from .matching import match_outdated
 from .reread import follow_products
+from .signs import refresh_signs
 from .store_buoys import recheck_reports, refresh_sites
 from .store_tracks import recheck_tracks
 from .withdraw import FILES_WITHDRAWN
@@ -50,7 +52,9 @@ def update(workspace: Workspace, progress: Callable[[int, int], None] | None = N
                 write_meta(db, "matched_with", digest_of(settings.matching))
         match_outdated(store, settings.matching, progress)
         refresh_transfers(store)
+        refresh_signs(store, settings.detection)
         refresh_findings(workspace, hold=not withdrawn)
+        refresh_diagnoses(store, settings.detection)
         with store.write(quiet=True) as db:
             write_meta(db, "updated_with", workspace.analysis_digest)
             if withdrawn:

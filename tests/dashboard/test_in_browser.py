@@ -80,7 +80,7 @@ def test_each_page_answers_its_selectors_on_real_data(summer, open_tab):
             click(tab, page.capitalize())
             assert tab.locator("[data-plot] canvas").count(), page
             name, first, second = ("variable", "swh", "wind") if page == "buoys" else ("mission", "hy2b", "jason3")
-            numbers = tab.locator("#statistics, #phases table, #stations, #quality .chosen")
+            numbers = tab.locator("#statistics, #pass-counts, #phases table, #stations, #quality .chosen")
             before = numbers.inner_text()
             choose(tab, name, second if tab.locator(f"[data-sets={name}]").input_value() == first else first)
             assert numbers.inner_text() != before, page
@@ -95,7 +95,7 @@ def test_from_an_alert_to_corrected_data(demo, open_tab):
     with serving(demo.root, forked=True) as server:
         tab = open_tab(server.url)
         expect(tab.locator("#mission-hy2a .state")).to_have_text("Alert")
-        expect(tab.locator("#mission-jason2 .state")).to_have_text("OK")
+        expect(tab.locator("#mission-cryosat2 .state")).to_have_text("OK")
         tab.get_by_text("HY-2A wave height jumped").click()
         settle(tab)
         for reference in ("buoys", "Jason-2", "CryoSat-2", "SARAL"):
@@ -114,6 +114,31 @@ def test_from_an_alert_to_corrected_data(demo, open_tab):
         click(tab, "Drift")
         assert abs(shown(tab, "bias")) < 0.02
         assert abs(step_m(download(tab, "hy2a-buoys-blocks"))) < 0.03
+        tab.close()
+
+
+def test_the_demos_faults_are_each_explained_within_three_clicks_of_the_overview(demo, open_tab):
+    with serving(demo.root, forked=True) as server:
+        tab = open_tab(server.url)
+        tab.get_by_text("Jason-2 mispointing jumped by +0.06").click()
+        expect(tab.locator("#explanation")).to_contain_text("These signs moved with it: sigma0 rms from 0.2")
+        settle(tab)
+        bad = download(tab, "jason2-pass-mispointing").query("start > '2013-09-28'").iloc[0]
+        name = "jason2-pass-mispointing"
+        tab.locator(f"[data-plot={name}]").click(position=position(tab, name, bad["start"], bad["mispointing_deg2"]))
+        expect(tab.locator("#pass-facts")).to_contain_text("Mispointing (deg²)0.06")
+
+        click(tab, "Overview")
+        tab.get_by_text("north of 40°N on 2013-09-1").click()
+        expect(tab.locator("#explanation")).to_contain_text("The fault is regional: +0.3")
+        settle(tab)
+        cells = download(tab, "saral-where").query("time > '2013-09-18'")
+        assert cells.groupby(cells["latitude"] > 40)["bias"].median().tolist() == pytest.approx([0, 0.35], abs=0.08)
+
+        click(tab, "Overview")
+        tab.locator("#missing-passes").get_by_text("CryoSat-2, 4").click()
+        expect(tab.locator("#why-missing")).to_contain_text("4 passes in a row are missing, from about 2013-09-29 09:")
+        expect(tab.locator("#why-missing")).to_contain_text("so the gap is this mission's own")
         tab.close()
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from altiwatch.analytics.evidence.crossings import track_means, wide_crossings
+from altiwatch.analytics.evidence.crossings import crossing_points, track_means, wide_crossings
 from altiwatch.analytics.evidence.models import model_points
 from altiwatch.analytics.evidence.track_noise import track_noise
 from altiwatch.analytics.evidence.transfer import PERIOD_MS, learn_transfer, overpass_points, with_season
@@ -27,6 +27,11 @@ def means(hours, latitude, longitude, swh):
     }
 
 
+def slots_of(missions):
+    found = wide_crossings(missions)
+    return [(variable, *own) for variable, pairs in found for own in crossing_points(pairs, variable)]
+
+
 def track(swh):
     count, zeros = len(swh), np.zeros(len(swh), int)
     position = {"latitude_deg": np.linspace(0, 60, count), "longitude_deg": zeros}
@@ -36,7 +41,7 @@ def track(swh):
 
 def test_a_wide_crossing_has_the_variance_of_its_formula_and_the_later_time():
     # Half a degree across the date line is 55.6 km.
-    ((variable, kind, point),) = wide_crossings([means(1, 0, 179.75, 2.1), means(5, 0, -179.75, 1.9)])
+    ((variable, kind, point),) = slots_of([means(1, 0, 179.75, 2.1), means(5, 0, -179.75, 1.9)])
     variance = 0.05**2 + 2.0**2 * (0.018**2 + (0.00065 * 55.6) ** 2 + 0.022**2 * 4**1.6)
     assert (variable, kind, point["time_ms"][0], point["pairs"][0]) == ("swh", "crossing", 5 * HOUR_MS, 1)
     assert (point["difference"][0], point["scale"][0]) == pytest.approx((0.2, 2 * variance**0.5), rel=1e-3)
@@ -44,11 +49,11 @@ def test_a_wide_crossing_has_the_variance_of_its_formula_and_the_later_time():
 
 @pytest.mark.parametrize("other", [means(13.1, 0, 0, 2), means(2, 1.1, 0, 2)], ids=["too late", "too far"])
 def test_means_out_of_reach_give_no_crossing(other):
-    assert list(wide_crossings([means(1, 0, 0, 2), other])) == []
+    assert list(slots_of([means(1, 0, 0, 2), other])) == []
 
 
 def test_high_seas_are_chosen_by_both_sides():
-    kinds = [kind for a in (4.3, 4.7) for _, kind, _ in wide_crossings([means(1, 0, 0, a), means(1.5, 0, 0, 3.5)])]
+    kinds = [kind for a in (4.3, 4.7) for _, kind, _ in slots_of([means(1, 0, 0, a), means(1.5, 0, 0, 3.5)])]
     assert kinds == ["crossing", "high crossing"]
 
 
@@ -60,7 +65,7 @@ def test_later_records_never_change_an_earlier_slot(seed, slots):
     cut_ms = slots * 2 * HOUR_MS
 
     def before_the_cut(own):
-        found = (select(points, points["time_ms"] < cut_ms) for *_, points in wide_crossings(own))
+        found = (select(points, points["time_ms"] < cut_ms) for *_, points in slots_of(own))
         return [(points["time_ms"].tolist(), points["difference"].tolist()) for points in found if len(points["pairs"])]
 
     assert before_the_cut([select(own, own["time_ms"] < cut_ms) for own in missions]) == before_the_cut(missions)

@@ -21,8 +21,12 @@ def days_off(alert, onset):
     return abs((datetime.fromisoformat(alert["time"]) - onset).total_seconds()) / 86400
 
 
-def test_the_demos_year_raises_one_alert_a_wave_jump_of_hy2a_in_april_2013(built_once):
-    (alert,) = run_json(built_once("demo", build_demo), "alerts", "--all")
+def test_the_demos_year_raises_one_alert_for_each_fault(built_once):
+    alerts = run_json(built_once("demo", build_demo), "alerts", "--all")
+    alert, regional, mispointing = sorted(alerts, key=lambda alert: alert["time"])
+    assert (regional["mission"], regional["diagnosis"]["extent"]["region"]["south_deg"]) == ("saral", 40)
+    assert (mispointing["mission"], mispointing["size"]) == ("jason2", pytest.approx(0.25**2, abs=0.005))
+    assert alert["diagnosis"]["extent"]["verdict"] == "global"
     assert (alert["mission"], alert["variable"], alert["kind"], alert["time"][:7]) == ("hy2a", "swh", "jump", "2013-04")
     assert alert["size"] == pytest.approx(0.15, abs=0.04)  # Liu's two curves lie 0.15 m apart in a 2 m sea.
     assert alert["simulated"]

@@ -3,6 +3,9 @@
 _QUERIES = {
     "records": "SELECT * FROM records",
     "file_days": "SELECT * FROM file_days",
+    "file_passes": "SELECT * FROM file_passes",
+    "file_bins": "SELECT * FROM file_bins",
+    "crossings": "SELECT * FROM crossings",
     "files": "SELECT * EXCLUDE (stored_at, stamp, checked_with) FROM files",
     "buoy_values": "SELECT * FROM buoy_values",
     "buoy_months": "SELECT * FROM buoy_months",
