@@ -63,7 +63,8 @@ def test_an_alert_shows_its_case_in_its_own_words(stepped):
     ],
 )
 def test_an_alerts_plot_suits_its_shape(demo, monkeypatch, changes, first):
-    alert = replace(get_alert(demo, jump_of(demo).id), **changes)
+    (jump,) = list_alerts(demo, mission="hy2a")
+    alert = replace(get_alert(demo, jump.id), diagnosis=None, **changes)
     monkeypatch.setattr(alerts, "get_alert", lambda *_: alert)
     slots = draw(demo, f"page=alerts&alert={alert.id}").html.split('data-plot="')[1:3]
     assert [slot.partition('"')[0] for slot in slots] == first

@@ -126,7 +126,7 @@ def test_the_demos_faults_are_each_explained_within_three_clicks_of_the_overview
         bad = download(tab, "jason2-pass-mispointing").query("start > '2013-09-28'").iloc[0]
         name = "jason2-pass-mispointing"
         tab.locator(f"[data-plot={name}]").click(position=position(tab, name, bad["start"], bad["mispointing_deg2"]))
-        expect(tab.locator("#pass-facts")).to_contain_text("Mispointing (deg²)0.06")
+        expect(tab.locator("#pass-facts tr", has_text="Mispointing")).to_contain_text("0.06")
 
         click(tab, "Overview")
         tab.get_by_text("north of 40°N on 2013-09-1").click()
