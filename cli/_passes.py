@@ -19,9 +19,15 @@ def command(
 
     A difference is the mission less all its references along that pass. JSON also has the instrument's own signs.
     """
-    from ..monitor.analysis.passes import read_passes
+    from ..monitor.analysis.passes import lacks_passes, read_passes
 
-    table = read_passes(open_workspace(), mission, variable, start, end)
+    workspace = open_workspace()
+    if lacks_passes(workspace):
+        from ..monitor.pipeline.store_tracks import recheck_tracks
+
+        say("Summarising the passes that an earlier release stored.")
+        recheck_tracks(workspace.store, workspace.settings)
+    table = read_passes(workspace, mission, variable, start, end)
     stored, missing = int((~table["missing"]).sum()), int(table["missing"].sum())
     shown = table[table["missing"]] if only_missing else table
     rows = shown.astype(object).where(shown.notna(), None).to_dict("records")

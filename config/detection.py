@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, Raw, json, structs
 
 from .common.times import HOUR_MS
 from .quantities import QUANTITIES
@@ -12,6 +12,9 @@ from .section import Count, NonNegative, Positive, Section
 # and either way for a buoy's five-hour mean.
 CROSSING_REACH_MS = 14 * HOUR_MS
 BUOY_REACH_MS = 5 * HOUR_MS // 2
+
+
+_KEYS_OF_FORMAT_1 = 10
 
 
 class Detection(Section):
@@ -35,3 +38,12 @@ class Detection(Section):
         """The smallest change worth reporting, in the unit of a variable or health measure."""
         quantity = QUANTITIES[variable]
         return float(getattr(self, quantity.least_setting)) if quantity.least_setting else quantity.least_size
+
+    def for_digest(self) -> Raw:
+        """A later key counts only where it is set, so that an upgrade does not look like a change of settings."""
+        defaults, own = structs.astuple(Detection()), enumerate(structs.asdict(self).items())
+        return Raw(
+            json.encode(
+                {key: value for place, (key, value) in own if place < _KEYS_OF_FORMAT_1 or value != defaults[place]}
+            )
+        )

@@ -13,7 +13,7 @@ from ..store.meta import read_meta
 
 STORE_NAME = "altiwatch.duckdb"
 UPDATE_LOCK = ".update.lock"
-_ANALYSIS_SECTIONS = ("qc", "buoy_qc", "matching", "stations", "detection")
+_ANALYSIS_SECTIONS = ("qc", "buoy_qc", "matching", "stations")
 
 
 class Workspace:
@@ -48,14 +48,14 @@ class Workspace:
         """A fingerprint of the settings that the stored records, flags, pairs and findings depend on."""
         sections = [getattr(self.settings, section) for section in _ANALYSIS_SECTIONS]
         # Without products it is the digest that format 1 stored.
-        return digest_of(*sections, *filter(None, [self.settings.products]))
+        return digest_of(*sections, self.settings.detection.for_digest(), *filter(None, [self.settings.products]))
 
     def follow_settings(self) -> None:
         """Take up edits to the analysis settings. A server that kept the old ones would undo every command's work."""
         on_file = load_settings(self.root / SETTINGS_NAME)
         if on_file != self._on_file:
             self._on_file = on_file
-            followed = {name: getattr(on_file, name) for name in (*_ANALYSIS_SECTIONS, "products")}
+            followed = {name: getattr(on_file, name) for name in (*_ANALYSIS_SECTIONS, "detection", "products")}
             self.settings = replace(self.settings, **followed)
 
 

@@ -9,10 +9,12 @@ from ...analytics.passes.half_orbits import LONGEST_GAP_MS, join_pieces, with_mi
 from ...analytics.passes.histograms import BASELINE_SLOTS, histogram_distances
 from ...analytics.passes.parts import change_cells, part_means
 from ...analytics.passes.pieces import BIN_SLOT_MS
+from ...config.common.digest import digest_of
 from ...config.common.errors import UsageError
 from ...config.common.times import DAY_MS, from_ms, to_ms
 from ...config.quantities import BINNED, PRIMARY, SIGNS
 from ...store.comparisons import read_stretches
+from ...store.files import files_checked_otherwise
 from ...store.passes import read_bins, read_pieces, start_of_newest_pieces
 from ..workspace import Workspace
 from .changes import checked_mission
@@ -74,6 +76,12 @@ def _differences(workspace: Workspace, mission: str, variable: str, passes: pd.D
     count = np.bincount(owner, minlength=len(passes))
     mean = total / np.where(count > 0, np.bincount(owner, weight, len(passes)), np.nan)
     return {"comparisons": count, "difference": mean.round(4)}
+
+
+def lacks_passes(workspace: Workspace) -> bool:
+    """Whether records wait to be checked again, as they do after an upgrade from format 1."""
+    with workspace.store.read() as db:
+        return bool(files_checked_otherwise(db, digest_of(workspace.settings.qc), 1))
 
 
 def read_newest_passes(

@@ -47,6 +47,12 @@ def test_every_file_record_and_report_is_counted(opened):
     assert_holds(run_json(opened, "status"), STORED["status"])
 
 
+def test_the_stored_records_get_their_passes(tmp_path):
+    folder = probes.unpack(tmp_path)
+    records = sum(row["records"] for row in run_json(folder, "passes", "saral"))
+    assert records == STORED["status"]["missions"]["saral"]["records"]
+
+
 @pytest.mark.parametrize("line", STORED["totals"])
 def test_records_and_pairs_keep_their_values(opened, line):
     released = STORED["totals"][line]
