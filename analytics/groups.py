@@ -3,6 +3,7 @@
 Each group is summed on its own and in order, so a result never depends on what else is in the arrays.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,13 @@ from .geometry import Floats
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+_FEW_RUNS = 30  # Up to so many, sorting each by itself is quicker.
+
+
+def has_values(values: Floats | None) -> bool:
+    """Whether any is a number. A quantity that a product lacks is one NaN, repeated without a copy."""
+    return values is not None and not np.isnan(values[:1] if values.strides == (0,) else values).all()
 
 
 def run_starts(*keys: NDArray[Any]) -> Mask:
@@ -31,7 +39,9 @@ def after_gap(time_ms: NDArray[Any], gap_ms: float) -> Mask:
 
 
 def number_runs(starts: Mask) -> Indices:
-    return np.cumsum(starts) - 1
+    numbers = starts.astype(np.intp)
+    numbers[:1] -= 1
+    return np.cumsum(numbers, out=numbers)
 
 
 def expand_ranges(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
@@ -66,6 +76,19 @@ def group_median(group: Indices, values: Floats, groups: int = 0) -> Floats:
     first = np.where(counts > 0, np.cumsum(counts) - counts, len(values))
     median: Floats = (ordered[first + np.maximum(counts - 1, 0) // 2] + ordered[first + counts // 2]) / 2
     return median
+
+
+def run_medians(first: Indices, values: Floats, used: Mask) -> Floats:
+    """The median of the `used` numbers in each run that begins at `first`; NaN where it has none."""
+    if not has_values(values):
+        return np.full(len(first), np.nan)
+    used = used & ~np.isnan(values)
+    if len(first) > _FEW_RUNS:
+        return group_median(
+            np.repeat(np.arange(len(first)), np.diff(first, append=len(used)))[used], values[used], len(first)
+        )
+    runs = (np.sort(values[start:stop][used[start:stop]]) for start, stop in pairwise([*first, len(used)]))
+    return np.array([(run[(len(run) - 1) // 2] + run[len(run) // 2]) / 2 if len(run) else np.nan for run in runs])
 
 
 def group_argmin(group: Indices, values: Floats) -> Indices:

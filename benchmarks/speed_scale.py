@@ -96,7 +96,7 @@ def stages(options):
     read = []
     times_s = {
         "read and check": seconds(lambda: read.extend(prepare(job, workspace.settings, Hints()) for job in jobs)),
-        "commit": seconds(lambda: [commit(workspace, batch, "") for batch in _batches(iter(read), 0, 0, None)]),
+        "commit": seconds(lambda: [commit(workspace, batch, "") for batch in _batches(iter(read), 0, None)]),
         "match and detect": seconds(update, workspace),
     }
     millions = count_records(workspace.store) / 1e6

@@ -130,6 +130,19 @@ def read_model_steps(db: Session, grid: StoredGrid, first_ms: int, last_ms: int)
     return [StoredStep._make([*row, b"".join([field, *(pieces or ())])]) for *row, field, pieces in rows]
 
 
+def field_bytes_by_day(db: Session, first_day: int, last_day: int) -> dict[int, int]:
+    """About how much the packed fields of all models take. Days count from 1970, and both ends are included."""
+    return dict(
+        db.rows(
+            f"""SELECT floor(time_ms / {DAY_MS})::INTEGER, sum(size)::BIGINT FROM (
+                SELECT time_ms, {_PIECE_BYTES} AS size FROM model_field_pieces
+                UNION ALL SELECT time_ms, octet_length(field) FROM model_steps
+            ) WHERE time_ms >= ? AND time_ms < ? GROUP BY 1""",
+            [first_day * DAY_MS, (last_day + 1) * DAY_MS],
+        )
+    )
+
+
 def list_model_days(db: Session, before_ms: int) -> list[ModelDay]:
     """In time order."""
     rows = db.rows(

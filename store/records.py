@@ -8,20 +8,19 @@ import numpy as np
 
 from ..config.common.times import DAY_MS
 from ..config.quantities import VARIABLES
-from .packing import MEASURED_COLUMNS, MISSING, Columns, unpack
+from .packing import MEASURED_COLUMNS, MISSING, Columns, unpacked
 from .passes import delete_pass_summaries
 from .session import Session
 
 _EXACT = ("file_id", "time_ms", *(f"{variable}_flags" for variable in VARIABLES))
 _MISSING_SQL = f"({MISSING})::INTEGER"
+_ALL_TIME_MS = 2**52  # Still a timestamp.
 RECORD_COLUMNS = (*_EXACT, *MEASURED_COLUMNS)
 
 
 def append_records(db: Session, packed: Columns) -> None:
     measured = [
-        f"nullif({column}, {_MISSING_SQL}) AS {column}"
-        for column, _ in MEASURED_COLUMNS.values()
-        if packed[column].max() != MISSING
+        f"nullif({column}, {_MISSING_SQL}) AS {column}" for column, _ in MEASURED_COLUMNS.values() if column in packed
     ]
     with db.view("incoming", packed):
         db.execute(f"INSERT INTO records BY NAME SELECT {', '.join([*_EXACT, *measured])} FROM incoming")
@@ -31,11 +30,16 @@ def read_records(
     db: Session, mission: str, start_ms: int, end_ms: int, *, columns: Collection[str] = RECORD_COLUMNS
 ) -> Columns:
     """A mission's records from `start_ms` up to but not including `end_ms`, in time order."""
+    records = unpacked(read_packed(db, mission, start_ms, end_ms, columns), dict.fromkeys(["time_ms", *columns]))
+    return {name: np.ascontiguousarray(values) for name, values in records.items()}
+
+
+def read_packed(db: Session, mission: str, start_ms: int, end_ms: int, columns: Collection[str]) -> Columns:
+    """The same records as they are stored."""
     of_mission = """SELECT file_id FROM file_days
-        WHERE mission = $subject AND epoch_ms(last) >= $start_ms AND epoch_ms(first) < $end_ms"""
-    names = {"time_ms": None} | dict.fromkeys(columns)
-    packed = _read(db, of_mission, mission, start_ms, end_ms, names)
-    return {name: unpack(packed, name) if name in MEASURED_COLUMNS else packed[name] for name in names}
+        WHERE mission = $subject AND last >= epoch_ms($start_ms::BIGINT) AND first < epoch_ms($end_ms::BIGINT)"""
+    span_ms = (min(max(time_ms, -_ALL_TIME_MS), _ALL_TIME_MS) for time_ms in (start_ms, end_ms))
+    return _read(db, of_mission, mission, next(span_ms), next(span_ms), dict.fromkeys(["time_ms", *columns]))
 
 
 def read_packed_files(db: Session, file_ids: Collection[int], start_ms: int, end_ms: int) -> Columns:
@@ -51,6 +55,7 @@ def _read(db: Session, files_sql: str, subject: Any, start_ms: int, end_ms: int,
         WHERE time_ms >= $start_ms AND time_ms < $end_ms AND file_id IN ({files_sql})""",
         {"subject": subject, "start_ms": int(start_ms), "end_ms": int(end_ms)},
     )
+    packed = {name: own for name, own in packed.items() if name in _EXACT or own.max(initial=MISSING) != MISSING}
     if np.all(packed["time_ms"][1:] >= packed["time_ms"][:-1]):
         return packed
     order = np.argsort(packed["time_ms"], kind="stable")

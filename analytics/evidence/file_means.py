@@ -5,13 +5,12 @@ import numpy as np
 from ...config.common.times import MINUTE_MS
 from ..geometry import Floats
 from ..groups import Indices, Mask, number_runs, run_starts
-from ..matching.track import Columns
 
 MEAN_SLOT_MS = 5 * MINUTE_MS  # Chosen: about 2,000 km of track.
 _LEAST_RECORDS = 60
 
 
-def slot_totals(time_ms: Indices, values: Floats, good: Mask) -> Columns:
+def slot_totals(time_ms: Indices, values: Floats, good: Mask) -> dict[str, Indices]:
     """For each five minutes with enough good records: its number, their count, and their sum in thousandths."""
     slot = time_ms[good] // MEAN_SLOT_MS
     starts = run_starts(slot)

@@ -1,6 +1,8 @@
 """Every overpass within 500 km of a buoy, as medians in half-degree cells beside the buoy's five-hour mean."""
 
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -66,11 +68,17 @@ def _cells(track: Track, record: Indices) -> Indices:
 
 def _moorings(sites: Columns) -> Indices:
     """Number each station's places from 0. A site close to an earlier place has that place's number."""
-    points, numbers = unit_vectors(sites["latitude_deg"], sites["longitude_deg"]), []
+    positions = list(zip(sites["latitude_deg"].tolist(), sites["longitude_deg"].tolist(), strict=True))
+    edges = [*np.flatnonzero(run_starts(sites["station"])), len(positions)]
+    return np.concatenate([_number_places(tuple(positions[first:stop])) for first, stop in pairwise(edges)])
+
+
+@lru_cache(maxsize=2000)
+def _number_places(positions: tuple[tuple[float, float], ...]) -> Indices:
+    points, numbers = unit_vectors(*np.transpose(positions)), []
     places: list[int] = []
-    for site, first in enumerate(run_starts(sites["station"])):
-        places = [] if first else places
-        near = np.flatnonzero(separation_km(points[places], points[site]) <= _SAME_MOORING_KM)
+    for site, point in enumerate(points):
+        near = np.flatnonzero(separation_km(points[places], point) <= _SAME_MOORING_KM)
         numbers.append(near[0] if len(near) else len(places))
         places += [site] * (not len(near))
     return np.array(numbers)

@@ -18,8 +18,14 @@ _HUBER_ROUNDS = 6
 
 def grouped(*keys: NDArray[Any]) -> tuple[Indices, Indices]:
     """The order that brings equal keys together and otherwise keeps the rows' order, and the groups in that order."""
-    order = np.lexsort(keys[::-1])
-    return order, number_runs(run_starts(*(key[order] for key in keys)))
+    starts = run_starts(*keys)
+    first = np.flatnonzero(starts)
+    # Rows along a track come in long runs, which are far quicker to sort than the rows.
+    runs = np.lexsort([key[first] for key in keys[::-1]])
+    counts = np.diff(first, append=len(starts))[runs]
+    group = number_runs(run_starts(*(key[first[runs]] for key in keys)))
+    order = np.arange(len(starts)) + np.repeat(first[runs] - (np.cumsum(counts) - counts), counts)
+    return order, np.repeat(group, counts)
 
 
 def last_of(group: Indices) -> Indices:

@@ -50,7 +50,10 @@ def site_columns(sites: Sequence[Site]) -> Columns:
 def records_in_range(track: Track, sites: Columns, radius_km: float) -> Columns:
     """Each record within the radius of a usable site while the station lay there, by station and then by time."""
     latitude, longitude = track.records["latitude_deg"], track.records["longitude_deg"]
-    usable = np.flatnonzero(sites["usable"])
+    moves = np.append(sites["station"][1:] == sites["station"][:-1], False)
+    end_ms = np.where(moves, np.roll(sites["start_ms"], -1), np.iinfo(np.int64).max)
+    first_ms, last_ms = track.time_ms[[0, -1]] if len(track) else (0, 0)
+    usable = np.flatnonzero(sites["usable"] & (sites["start_ms"] <= last_ms) & (end_ms > first_ms))
     reach_deg = radius_km / KM_PER_DEGREE * 1.001
     near = _in_cells_near(latitude, longitude, select(sites, usable), reach_deg)
     near_latitude, near_ms, near_points = (
@@ -58,10 +61,8 @@ def records_in_range(track: Track, sites: Columns, radius_km: float) -> Columns:
         track.time_ms[near],
         unit_vectors(latitude[near], longitude[near]),
     )
-    moves = np.append(sites["station"][1:] == sites["station"][:-1], False)
-    end_ms = np.where(moves, np.roll(sites["start_ms"], -1), np.iinfo(np.int64).max)
     centres = unit_vectors(sites["latitude_deg"], sites["longitude_deg"])
-    found = []
+    found = [(usable[:0], near[:0], np.zeros(0))]
     for site in usable:
         first, stop = np.searchsorted(near_ms, [sites["start_ms"][site], end_ms[site]])
         band = first + np.flatnonzero(np.abs(near_latitude[first:stop] - sites["latitude_deg"][site]) <= reach_deg)

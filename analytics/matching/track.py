@@ -55,7 +55,9 @@ class Track:
     def between(self, start_ms: int, end_ms: int) -> "Track":
         """The records from a time up to, but not including, another."""
         rows = slice(*np.searchsorted(self.time_ms, [start_ms, end_ms]))
-        return Track({name: values[rows] for name, values in self.records.items()})
+        part = Track({name: values[rows] for name, values in self.records.items()})
+        part._points = None if self._points is None else self._points[rows]
+        return part
 
     def values(self, variable: str, index: Indices) -> Floats:
         values: Floats = self.records[QUANTITIES[variable].column][index]

@@ -10,7 +10,7 @@ from ...config.common.flags import Flag
 from ...config.common.times import HOUR_MS, MINUTE_MS
 from ...config.quantities import BINNED, PASS_FIGURES, PRIMARY, QUANTITIES, VARIABLES
 from ..geometry import Floats
-from ..groups import Indices, after_gap, group_argmin, group_mean, group_median, number_runs, run_starts
+from ..groups import Indices, after_gap, group_argmin, group_mean, has_values, number_runs, run_medians, run_starts
 
 Columns = dict[str, NDArray[Any]]
 
@@ -29,8 +29,11 @@ def directions(time_ms: Indices, latitude_deg: Floats) -> NDArray[np.int8]:
     """1 where the track heads north, −1 where it heads south, and 0 where no neighbour says."""
     gap_ms = np.diff(time_ms)
     step = np.where(gap_ms <= NEAR_MS, np.sign(np.diff(latitude_deg)), 0).astype(np.int8)
-    padded_step, padded_gap = np.pad(step, 1), np.pad(np.where(step, gap_ms, 2 * NEAR_MS), 1, constant_values=2**40)
-    direction = np.where(padded_gap[:-1] <= padded_gap[1:], padded_step[:-1], padded_step[1:])
+    # Each record goes by the shorter of its two steps.
+    telling_ms = np.where(step, gap_ms, 2 * NEAR_MS)
+    direction = np.zeros(len(time_ms), np.int8)
+    direction[:-1], direction[-1:] = step, step[-1] if len(step) else 0
+    np.copyto(direction[1:-1], step[:-1], where=telling_ms[:-1] <= telling_ms[1:])
 
     starts = run_starts(direction) | after_gap(time_ms, NEAR_MS)
     first = np.flatnonzero(starts)
@@ -70,10 +73,11 @@ def summarise_pieces(records: Mapping[str, NDArray[Any]]) -> Columns:
         summary[f"{variable}_good"] = np.add.reduceat(records[f"{variable}_flags"] == 0, first, dtype=np.int64)
     # Flagged records count too: quality control would take out the very ones that show a fault.
     for quantity in PASS_FIGURES:
-        assert quantity.sign
-        used = at_sea & ~np.isnan(records[quantity.column])
-        average = group_mean if quantity.sign.mean else group_median
-        summary[quantity.column] = average(piece[used], records[quantity.column][used], len(first))
+        values = records[quantity.column]
+        if quantity.sign and quantity.sign.mean and has_values(values):
+            summary[quantity.column] = group_mean(piece[at_sea], values[at_sea], len(first))
+        else:
+            summary[quantity.column] = run_medians(first, values, at_sea)
     return summary
 
 
@@ -84,8 +88,10 @@ def count_bins(records: Mapping[str, NDArray[Any]]) -> Columns:
     number, rows = number_runs(starts), []
     for key, bins in BINNED.items():
         values = records[QUANTITIES[key].column]
+        if key != PRIMARY and not has_values(values):
+            continue
         good = (records[f"{key if key in VARIABLES else PRIMARY}_flags"] == 0) & ~np.isnan(values)
-        place = np.clip(values[good] / bins.width + 1e-9, 0, bins.count - 1).astype(np.int64)
+        place = (values[good] / bins.width + 1e-9).clip(0, bins.count - 1).astype(np.int64)
         counts = np.bincount(number[good] * bins.count + place)
         filled = np.flatnonzero(counts)
         rows.append(

@@ -15,7 +15,7 @@ from ...config.common.flags import PRODUCT_FLAGS, REASONS, Flag
 from ...config.common.times import DAY_MS
 from ...config.quantities import DAILY_MEDIANS, PRIMARY, QUANTITIES, VARIABLES, Variable
 from ..geometry import Floats
-from ..groups import Indices, Mask, after_gap, group_mean_and_std, group_median, number_runs, run_starts
+from ..groups import Indices, Mask, after_gap, group_mean_and_std, group_median, number_runs, run_medians, run_starts
 
 _STD_PER_MAD = 1.4826  # Derived: 1 / Φ⁻¹(3/4), the ratio of σ to the median absolute deviation of a Gaussian.
 # Derived: values are stored in steps of 0.001. Without this floor, one step among equal values would be a spike.
@@ -103,11 +103,14 @@ def summarise_days(records: Records) -> dict[str, NDArray[Any]]:
         # Count each whole mask once, and then add up the masks that hold each reason.
         masks = np.bincount(day * len(_MASKS) + records[f"{variable}_flags"], minlength=len(first) * len(_MASKS))
         masks = masks.reshape(len(first), -1)
+        seen = np.flatnonzero(masks.any(axis=0))
         summary[f"{variable}_good"] = masks[:, 0]
-        summary |= {f"{variable}_{name}": own for name, own in zip(REASONS, (masks @ _HAS_REASON).T, strict=True)}
+        summary |= {
+            f"{variable}_{name}": own for name, own in zip(REASONS, (masks[:, seen] @ _HAS_REASON[seen]).T, strict=True)
+        }
         if variable == PRIMARY:
-            summary["ocean_records"] = masks @ _AT_SEA
+            summary["ocean_records"] = masks[:, seen] @ _AT_SEA[seen]
     good = records[f"{PRIMARY}_flags"] == 0
     for quantity in DAILY_MEDIANS:
-        summary[quantity.median_column] = group_median(day[good], records[quantity.column][good], len(first))
+        summary[quantity.median_column] = run_medians(first, records[quantity.column], good)
     return summary

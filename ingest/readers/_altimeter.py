@@ -61,9 +61,9 @@ def read_track(file: NetCdf, file_name: str, entry_name: str, product: Product, 
             values[key] = records.column(None)
             warnings.append(f"its {quantity.name} was not read: {error}")
     full_count = product.full_waveforms or mission_info(mission).full_waveforms
-    values["waveforms"] = _waveform_share(values["waveforms"], full_count)
-    passed = ~np.isnan(values[PRIMARY]) & (flags[PRIMARY] == 0)
     if names := product.waveforms:
+        values["waveforms"] = _waveform_share(values["waveforms"], full_count)
+        passed = ~np.isnan(values[PRIMARY]) & (flags[PRIMARY] == 0)
         fault = records.lack(names) or _why_no_count(values["waveforms"], passed, records.time_ms)
         if fault:
             values["waveforms"] = np.full_like(values["waveforms"], np.nan)
@@ -164,7 +164,7 @@ class _Records:
     def _whole(self, names: Names | None) -> Floats:
         name = self._file.find(names)
         if name is None:
-            return np.full(self._shape, np.nan)
+            return np.broadcast_to(np.nan, self._shape)
         values = self._values(name)
         if values.shape != self._shape:
             raise UnreadableFileError(f"{name} has the shape {values.shape}, but there are {self._shape[0]:,} times")

@@ -17,7 +17,8 @@ _OFF_POSITION = 7
 
 
 def is_meds(text: str) -> bool:
-    return bool(_HEADER.search(text[:HEAD_CHARACTERS]))
+    head = text[:HEAD_CHARACTERS].lower()
+    return "stn" in head and bool(_HEADER.search(head))
 
 
 def read_meds(text: str, hints: Hints) -> BuoyReports:

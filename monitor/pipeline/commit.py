@@ -15,16 +15,17 @@ from ...config.common.times import from_ms
 from ...config.missions import BUOYS, known_missions, mission_id
 from ...config.models import EMBEDDED
 from ...config.settings import Settings
-from ...ingest.tables import BuoyReports, Hints, ModelGrid, ReadyPairs, Stations, Table
+from ...ingest.tables import BuoyReports, Hints, ModelGrid, Rank, ReadyPairs, Stations, Table
 from ...store.files import StoredFile, add_files, add_refusal, clear_refusals, read_files
 from ...store.models import add_model_steps, forget_removed_files
 from ...store.outdated import mark_outdated
+from ...store.overlaps import add_file_means
 from ...store.pairs import add_ready_pairs
 from ...store.session import Session
 from ..workspace import Workspace
 from .origins import as_text, options_text, products_digest, stored_name, stored_path
-from .prepare import CheckedTrack, Prepared
-from .store_tracks import FileRecords, store_tracks
+from .prepare import CheckedTrack, Prepared, joined
+from .store_tracks import FileRecords, labelled, store_tracks
 from .supersede import make_way
 
 _KINDS = {CheckedTrack: "track", BuoyReports: "buoy", Stations: "stations", ReadyPairs: "pairs", ModelGrid: "model"}
@@ -32,7 +33,7 @@ _NO_HINTS = Hints()
 
 
 class Content(NamedTuple):
-    """What a summary tells of a stored file. A backfill keeps one for each of tens of thousands."""
+    """What a summary tells of a stored file."""
 
     kind: str
     subject: str
@@ -71,9 +72,10 @@ def _commit(db: Session, workspace: Workspace, batch: Sequence[Prepared], source
         [] if refusal else [_describe(prepared, index, source) for index in range(len(prepared.tables))]
         for prepared, refusal in zip(batch, refusals, strict=True)
     ]
+    options = options_text(hints)
     for prepared, files in zip(batch, described, strict=True):
         for file in files:
-            file.path, file.options = stored_path(prepared.job.path, workspace.root), options_text(hints)
+            file.path, file.options = stored_path(prepared.job.path, workspace.root), options
             if file.kind == "track":
                 file.read_with = products_digest(workspace.settings.products, file.product, file.subject)
     described = make_way(db, workspace, described, source)
@@ -165,6 +167,10 @@ def _describe(prepared: Prepared, index: int, source: str) -> StoredFile:
 def _store(db: Session, arrivals: list[tuple[StoredFile, Table]], settings: Settings) -> None:
     tracks = [FileRecords(file, own.records, own.summaries) for file, own in arrivals if isinstance(own, CheckedTrack)]
     store_tracks(db, tracks, settings)
+    # As they were read, so that they do not depend on the order of arrival. An extract is too patchy.
+    whole = [(file, own) for file, own in arrivals if isinstance(own, CheckedTrack) and file.rank > Rank.EXTRACT]
+    if whole:
+        add_file_means(db, joined([labelled(own.means, file_id=file.id) for file, own in whole]))
     add_files(db, [file for file, _ in arrivals])
     others = [(file, table) for file, table in arrivals if not isinstance(table, CheckedTrack)]
     if not others:

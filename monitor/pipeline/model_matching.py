@@ -1,13 +1,12 @@
-"""Making the pairs of missions and models. Only a few steps of a large grid are in memory at a time.
-
-Call this only under the update lock, which keeps retention from removing a step meanwhile.
-"""
+"""Making the pairs of missions and models. Only a few steps of a large grid are unpacked at a time."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from ...analytics.groups import has_values
 from ...analytics.matching.models import (
     correct_high_seas,
     interpolate,
@@ -22,12 +21,19 @@ from ...config.missions import mission_id
 from ...config.models import EMBEDDED, model_info
 from ...config.quantities import MODELLED
 from ...ingest.fields import PackedField
-from ...store.database import Store
 from ...store.model_values import list_model_values, read_model_values
-from ...store.models import StoredGrid, list_model_grids, read_model_steps
+from ...store.models import StoredGrid, StoredStep, list_model_grids, read_model_steps
+from ...store.session import Session
 
 _VALUES_IN_MEMORY = 8_500_000  # Eight global steps at 0.25°, or 34 MB.
 _DECIMALS = 3  # As records are. Values that are kept along the track then pack well, and give the same pairs.
+
+
+class Models(NamedTuple):
+    """What the store holds of models around a span, still packed."""
+
+    grids: list[tuple[StoredGrid, list[StoredStep]]]
+    kept: dict[tuple[str, str, str], Columns]  # Values along the track, by model, variable and mission.
 
 
 class Modelled:
@@ -77,41 +83,60 @@ class Modelled:
         return select(columns, known) | {"rank": self.ranks[known].astype(np.int64)}
 
 
+def read_models(
+    db: Session,
+    records: Mapping[str, Mapping[str, np.ndarray]],
+    scopes: set[str],
+    start_ms: int,
+    end_ms: int,
+    matching: Matching,
+) -> Models:
+    """What bears on each mission's `records` within a span, wherever the mission or the model is one of `scopes`."""
+    if not records:
+        return Models([], {})
+    first_ms = max(start_ms, min(int(own["time_ms"][0]) for own in records.values())) - step_reach_ms(matching)
+    last_ms = min(end_ms, max(int(own["time_ms"][-1]) for own in records.values())) + step_reach_ms(matching)
+    grids = [grid for grid in list_model_grids(db, first_ms, last_ms) if scopes & {grid.model, *records}]
+    kept = [names for names in list_model_values(db, first_ms, last_ms) if scopes & set(names[::2])]
+    return Models(
+        [(grid, read_model_steps(db, grid, first_ms, last_ms)) for grid in grids],
+        {names: read_model_values(db, *names, first_ms, last_ms) for names in kept},
+    )
+
+
 def match_models(
-    store: Store, tracks: Mapping[str, Track], scopes: set[str], start_ms: int, end_ms: int, matching: Matching
+    models: Models, tracks: Mapping[str, Track], scopes: set[str], matching: Matching
 ) -> Iterator[tuple[str, str, str, str, Columns]]:
     """Mission, model, kind, variable and pairs, wherever the mission or the model is one of `scopes`."""
     corrected = set(map(mission_id, matching.high_sea_corrected_models))
-    for mission, model, variable, own in model_tracks(store, tracks, scopes, start_ms, end_ms, matching):
+    for mission, model, variable, own in model_tracks(models, tracks, scopes, matching):
         values = correct_high_seas(own.values) if variable == "swh" and model in corrected else own.values
         yield mission, model, "model", variable, match_model(own.track, variable, values, own.file_ids, matching)
 
 
 def model_tracks(
-    store: Store, tracks: Mapping[str, Track], scopes: set[str], start_ms: int, end_ms: int, matching: Matching
+    models: Models, tracks: Mapping[str, Track], scopes: set[str], matching: Matching
 ) -> Iterator[tuple[str, str, str, Modelled]]:
     """Mission, model, variable and the model along the track, wherever it has a value and either is in `scopes`."""
-    span_ms = start_ms - step_reach_ms(matching), end_ms + step_reach_ms(matching)
-    with store.read() as db:
-        grids, kept = list_model_grids(db, *span_ms), list_model_values(db, *span_ms)
-    sources = {(grid.model, grid.variable) for grid in grids} | {(model, variable) for model, variable, _ in kept}
-    for model, variable in sorted(sources | {(EMBEDDED, variable) for variable in MODELLED}):
+    sources = {(grid.model, grid.variable) for grid, _ in models.grids} | {names[:2] for names in models.kept}
+    for variable, quantity in MODELLED.items():
+        if any(has_values(track.records.get(quantity.column)) for track in tracks.values()):
+            sources.add((EMBEDDED, variable))
+    for model, variable in sorted(sources):
         wanted = {mission: Modelled(track) for mission, track in tracks.items() if scopes & {mission, model}}
-        for grid in grids:
+        for grid, steps in models.grids:
             if (grid.model, grid.variable) == (model, variable):
-                _offer_grid(store, grid, list(wanted.values()), matching)
+                _offer_grid(grid, steps, list(wanted.values()), matching)
         for mission, own in wanted.items():
             if model == EMBEDDED:
                 own.offer_own(MODELLED[variable].column)
-            if (model, variable, mission) in kept:
-                with store.read() as db:
-                    values = read_model_values(db, model, variable, mission, *span_ms)
-                own.offer_kept(values)
-            if not np.isnan(own.values).all():
+            if (model, variable, mission) in models.kept:
+                own.offer_kept(models.kept[model, variable, mission])
+            if has_values(own.values):
                 yield mission, model, variable, own
 
 
-def _offer_grid(store: Store, grid: StoredGrid, wanted: list[Modelled], matching: Matching) -> None:
+def _offer_grid(grid: StoredGrid, stored: list[StoredStep], wanted: list[Modelled], matching: Matching) -> None:
     """Go through the steps in runs. Each shares its last step with the next, so that no record falls between two."""
     intervals = max(_VALUES_IN_MEMORY // (len(grid.latitude_deg) * len(grid.longitude_deg)) - 1, 1)
     edges_ms = [-np.inf, *grid.time_ms[intervals:-1:intervals], np.inf]
@@ -122,15 +147,12 @@ def _offer_grid(store: Store, grid: StoredGrid, wanted: list[Modelled], matching
             continue
         ends_ms = [own.track.time_ms[row] for own, rows in inside for row in (rows.start, rows.stop - 1)]
         before, after = np.searchsorted(grid.time_ms, [min(ends_ms), max(ends_ms)], side="right")
-        first_ms, last_ms = grid.time_ms.take([before - 1, after], mode="clip").tolist()
-        steps = _read_steps(store, grid, first_ms, last_ms)
+        steps = _unpacked(grid, stored[max(before - 1, 0) : after + 1])
         for own, rows in inside:
             own.offer(steps, rows, matching.model_max_step_hours)
 
 
-def _read_steps(store: Store, grid: StoredGrid, first_ms: int, last_ms: int) -> Columns:
-    with store.read() as db:
-        steps = read_model_steps(db, grid, first_ms, last_ms)
+def _unpacked(grid: StoredGrid, steps: list[StoredStep]) -> Columns:
     shape = len(grid.latitude_deg), len(grid.longitude_deg)
     field = np.empty((len(steps), *shape), np.float32)
     for index, step in enumerate(steps):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analytics.groups import after_gap
+from ...analytics.evidence.file_means import slot_totals
+from ...analytics.groups import after_gap, has_values
 from ...analytics.passes.pieces import count_bins, summarise_pieces
 from ...analytics.qc.altimeter import flag_records, summarise_days
 from ...config.analysis import AltimeterQc
@@ -56,6 +57,7 @@ class CheckedTrack(Table):
     time_ms: NDArray[np.int64]
     records: Columns
     summaries: Summaries
+    means: Columns  # For the table `file_means`.
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Prepared:
     digest: str = ""
     tables: tuple[Table, ...] = ()
     refusal: str = ""
+    known: bool = False  # The store has it, so it was not read.
     continued: bool = False  # More of the same file follows.
 
 
@@ -121,7 +124,16 @@ def _checked(track: Track, qc: AltimeterQc) -> CheckedTrack:
         time_ms=records["time_ms"],
         records=records,
         summaries=summaries,
+        means=_slot_means(records),
     )
+
+
+def _slot_means(records: Columns) -> Columns:
+    tables = []
+    for variable, quantity in PAIRED.items():
+        own = slot_totals(records["time_ms"], unpack(records, quantity.column), records[f"{variable}_flags"] == 0)
+        tables.append(own | {"variable": np.full(len(own["slot"]), variable)})
+    return joined(tables)
 
 
 def _as_exported(track: Track, qc: AltimeterQc) -> Track:
@@ -149,6 +161,8 @@ def _columns(track: Track) -> Columns:
     columns |= {f"{variable}_flags": flags for variable, flags in track.flags.items()}
     for key, quantity in STORED.items():
         values, (smallest, largest) = track.values[key], quantity.valid_range
+        if not has_values(values):
+            continue
         if key not in PAIRED:
             values = np.where((values < smallest) | (values > largest), np.nan, values)
         columns[quantity.column] = values

@@ -51,7 +51,7 @@ def preview_paths(root: Path, paths: Iterable[Path], hints: Hints, cluster: str 
         workspace = Workspace(root, create=False)
         simulated = workspace.simulated
         workspace.store.close()
-    jobs = find_jobs(paths, root, hints)
+    jobs = list(find_jobs(paths, root, hints))
     previews = {job.path: FilePreview(job.path) for job in jobs}
     with closing(read_all(jobs, load_settings(root / SETTINGS_NAME), hints, cluster)) as results:
         for prepared in results:

@@ -4,49 +4,59 @@ The local workers are plain subprocesses. In a multiprocessing pool one crash fa
 worker cannot be killed, and each worker imports the caller's main script.
 """
 
-import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import count
 from queue import LifoQueue
 from typing import IO
 
-from ...config.common.errors import AltiwatchError, UsageError
+from ...config.common.errors import AltiwatchError
 from ...config.settings import Settings
 from ...ingest.tables import Hints
+from .cluster import connect
 from .prepare import Job, Prepared, prepare
+from .processes import most_readers, stop_reader, take_reader
 
-_WORKER_COMMAND = (sys.executable, "-P", "-m", f"{__package__}.worker")
-# No thread pool to start, and no freed memory handed back only to be asked for again with the next file.
-_WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_TOP_PAD_": str(16 << 20)}
-_MAX_WORKERS = 8
 _FILES_PER_WORKER = 8  # Starting a process costs about as much as reading dozens of passes.
 _MAX_FILES_IN_FLIGHT = 64
 _MAX_BYTES_IN_FLIGHT = 200_000_000
-_PIPE_BYTES = 1 << 20
 _CRASHED = "it crashed the process that was reading it"
 
 # Starts a job, and returns the function that waits for its result.
 Submit = Callable[[Job], Callable[[], Iterable[Prepared]]]
 
 
-def read_all(jobs: Sequence[Job], settings: Settings, hints: Hints, cluster: str | None = None) -> Generator[Prepared]:
-    """Each job's result, in order, with a bounded number read ahead. A long track has several results."""
-    if not jobs:
-        return
-    with _on_cluster(cluster, settings, hints) if cluster else _locally(len(jobs), settings, hints) as submit:
-        in_flight: deque[tuple[int, Callable[[], Iterable[Prepared]]]] = deque()
+def read_all(
+    jobs: Iterable[Job | Prepared], settings: Settings, hints: Hints, cluster: str | None = None
+) -> Generator[Prepared]:
+    """Each job's result, in order, with a bounded number read ahead. A long track has several results.
+
+    A result among the jobs is passed on as it is.
+    """
+    in_flight: deque[tuple[int, Callable[[], Iterable[Prepared]]]] = deque()
+    with ExitStack() as stack:
+        submit, bytes_in_flight = None, 0
         for job in jobs:
-            while len(in_flight) >= _MAX_FILES_IN_FLIGHT or sum(size for size, _ in in_flight) > _MAX_BYTES_IN_FLIGHT:
-                yield from in_flight.popleft()[1]()
+            while len(in_flight) >= _MAX_FILES_IN_FLIGHT or bytes_in_flight > _MAX_BYTES_IN_FLIGHT:
+                size, result = in_flight.popleft()
+                bytes_in_flight -= size
+                yield from result()
+            if isinstance(job, Prepared):
+                in_flight.append((0, partial(list, [job])))
+                continue
+            submit = submit or stack.enter_context(
+                _on_cluster(cluster, settings, hints) if cluster else _locally(settings, hints)
+            )
             in_flight.append((job.size_bytes, submit(job)))
+            bytes_in_flight += job.size_bytes
         while in_flight:
             yield from in_flight.popleft()[1]()
 
@@ -65,7 +75,8 @@ class _Worker:
                 break
             process, message = self._process, pickle.dumps(job)
             if process is None:
-                process, message = self._start(), self._greeting + message
+                process = self._process = take_reader()
+                message = self._greeting + message
             assert process.stdin
             assert process.stdout
             overdue = threading.Event()
@@ -88,27 +99,10 @@ class _Worker:
         self._closed = True
         self._stop()
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        self._process = subprocess.Popen(
-            _WORKER_COMMAND,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _WORKER_ENVIRONMENT,
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers.
-        )
-        if sys.platform == "linux" and self._process.stdout:
-            import fcntl
-
-            with suppress(OSError):  # A whole pass then fits in the pipe, and the worker need not wait.
-                fcntl.fcntl(self._process.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-        return self._process
-
     def _stop(self) -> None:
         process, self._process = self._process, None
         if process is not None:
-            process.kill()
-            with suppress(OSError), process:
-                pass
+            stop_reader(process)
 
 
 def _receive(answers: IO[bytes]) -> Iterable[Prepared]:
@@ -117,22 +111,22 @@ def _receive(answers: IO[bytes]) -> Iterable[Prepared]:
     if isinstance(answer, Prepared):
         return [answer]
     with ExitStack() as stack:
-        spool, count = stack.enter_context(tempfile.TemporaryFile()), 0
+        spool, stretches = stack.enter_context(tempfile.TemporaryFile()), 0
         while not isinstance(answer, Prepared):
             pickle.dump(answer, spool, pickle.HIGHEST_PROTOCOL)
-            answer, count = pickle.load(answers), count + 1
+            answer, stretches = pickle.load(answers), stretches + 1
         if answer.refusal:
             return [answer]
         stack.pop_all()
-    return _replay(spool, count, answer)
+    return _replay(spool, stretches, answer)
 
 
-def _replay(spool: IO[bytes], count: int, last: Prepared) -> Iterator[Prepared]:
+def _replay(spool: IO[bytes], stretches: int, last: Prepared) -> Iterator[Prepared]:
     # Only the last stretch has the stamp by which a file is known, so an interrupted one is read again.
     unstamped = replace(last, job=replace(last.job, stamp=""), continued=True)
     with spool:
         spool.seek(0)
-        for _ in range(count):
+        for _ in range(stretches):
             yield replace(unstamped, tables=(pickle.load(spool),))
     yield last
 
@@ -143,12 +137,16 @@ def _give_up(process: subprocess.Popen[bytes], overdue: threading.Event) -> None
 
 
 @contextmanager
-def _locally(files: int, settings: Settings, hints: Hints) -> Iterator[Submit]:
-    count = min(os.cpu_count() or 1, _MAX_WORKERS, 1 + files // _FILES_PER_WORKER)
-    workers = [_Worker(settings, hints) for _ in range(count)]
+def _locally(settings: Settings, hints: Hints) -> Iterator[Submit]:
+    workers: list[_Worker] = []
     idle: LifoQueue[_Worker] = LifoQueue()
-    for worker in workers:
-        idle.put(worker)
+    threads, numbers = ThreadPoolExecutor(most_readers(), thread_name_prefix="read"), count()
+
+    def submit(job: Job) -> Callable[[], Iterable[Prepared]]:
+        if next(numbers) % _FILES_PER_WORKER == 0 and len(workers) < most_readers():
+            workers.append(_Worker(settings, hints))
+            idle.put(workers[-1])
+        return threads.submit(read, job).result
 
     def read(job: Job) -> Iterable[Prepared]:
         worker = idle.get()
@@ -157,9 +155,8 @@ def _locally(files: int, settings: Settings, hints: Hints) -> Iterator[Submit]:
         finally:
             idle.put(worker)
 
-    threads = ThreadPoolExecutor(count, thread_name_prefix="read")
     try:
-        yield lambda job: threads.submit(read, job).result
+        yield submit
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
@@ -168,14 +165,9 @@ def _locally(files: int, settings: Settings, hints: Hints) -> Iterator[Submit]:
 
 @contextmanager
 def _on_cluster(address: str, settings: Settings, hints: Hints) -> Iterator[Submit]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise UsageError("--cluster needs Dask: install Altiwatch with its extra named dask") from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"no Dask scheduler answers at {address}: {error}") from None
+    client = connect(address)
+    from distributed import KilledWorker
+
     # Workers get what reading needs, and not the sources or the addresses of notifications.
     shared = Settings(qc=settings.qc, limits=settings.limits, products=settings.products, stations=settings.stations)
 

@@ -7,22 +7,20 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analytics.evidence.file_means import slot_totals
 from ...analytics.groups import Mask
 from ...analytics.matching.models import nearest_in_time
 from ...analytics.matching.track import reach_ms, select
 from ...config.common.digest import digest_of
 from ...config.common.times import from_ms, to_ms
 from ...config.models import EMBEDDED
-from ...config.quantities import MODELLED, PAIRED
+from ...config.quantities import MODELLED
 from ...config.settings import Settings
 from ...ingest.tables import Rank
 from ...store.database import Store
 from ...store.files import StoredFile, files_checked_otherwise, set_checked_with, track_files_between
 from ...store.model_values import keep_model_values
 from ...store.outdated import mark_outdated
-from ...store.overlaps import add_file_means
-from ...store.packing import Columns, unpack
+from ...store.packing import Columns, join_packed, unpack
 from ...store.passes import add_pass_summaries
 from ...store.records import append_records, delete_records, forget_purged, read_packed_files
 from ...store.session import Session
@@ -45,7 +43,6 @@ class FileRecords:
 
 def store_tracks(db: Session, arrivals: Sequence[FileRecords], settings: Settings) -> None:
     """Call this before the arrivals are listed in `files`."""
-    _keep_means(db, arrivals)
     in_order = sorted(arrivals, key=lambda arrival: (arrival.file.subject, _span_ms(arrival.file)))
     for mission, of_mission in groupby(in_order, key=lambda arrival: arrival.file.subject):
         new = list(of_mission)
@@ -61,19 +58,6 @@ def store_tracks(db: Session, arrivals: Sequence[FileRecords], settings: Setting
         trimmed = [held for held in old if held.records is not before[held.file.id]]
         _delete(db, [FileRecords(held.file, before[held.file.id]) for held in trimmed], settings)
         _append(db, mission, [*trimmed, *new], settings)
-
-
-def _keep_means(db: Session, arrivals: Sequence[FileRecords]) -> None:
-    """Before anything is replaced, so that they do not depend on the order of arrival. An extract is too patchy."""
-    means = []
-    for held in (held for held in arrivals if held.file.rank > Rank.EXTRACT):
-        for variable, quantity in PAIRED.items():
-            good = held.records[f"{variable}_flags"] == 0
-            own = slot_totals(held.records["time_ms"], unpack(held.records, quantity.column), good)
-            count = len(own["slot"])
-            means.append(own | {"file_id": np.full(count, held.file.id), "variable": np.full(count, variable)})
-    if means:
-        add_file_means(db, joined(means))
 
 
 def recheck_tracks(store: Store, settings: Settings) -> None:
@@ -226,19 +210,19 @@ def _append(db: Session, mission: str, kept: list[FileRecords], settings: Settin
             own, summaries = held.records, held.summaries
             if summaries is None:
                 own, summaries = check_records(own, settings.qc, edited=held.file.edited)
-            records.append(_labelled(own, file_id=held.file.id))
-            days.append(_labelled(summaries.days, file_id=held.file.id, mission=mission, product=held.file.product))
-            pieces.append(_labelled(summaries.pieces, file_id=held.file.id, mission=mission, product=held.file.product))
-            bins.append(_labelled(summaries.bins, file_id=held.file.id, mission=mission))
+            records.append(labelled(own, file_id=held.file.id))
+            days.append(labelled(summaries.days, file_id=held.file.id, mission=mission, product=held.file.product))
+            pieces.append(labelled(summaries.pieces, file_id=held.file.id, mission=mission, product=held.file.product))
+            bins.append(labelled(summaries.bins, file_id=held.file.id, mission=mission))
     if records:
         all_days = joined(days)
-        append_records(db, joined(records))
+        append_records(db, join_packed(records))
         add_file_days(db, all_days)
         add_pass_summaries(db, mission, joined(pieces), joined(bins))
         times_ms = np.concatenate([all_days["first"], all_days["last"]]).astype(np.int64)
         mark_outdated(db, mission, times_ms, reach_ms(settings.matching))
 
 
-def _labelled(table: Columns, **labels: int | str) -> Columns:
+def labelled(table: Columns, **labels: int | str) -> Columns:
     count = len(next(iter(table.values())))
     return table | {name: np.full(count, label) for name, label in labels.items()}

@@ -24,10 +24,16 @@ from .withdraw import FILES_WITHDRAWN
 log = logging.getLogger(__name__)
 
 
-def update(workspace: Workspace, progress: Callable[[int, int], None] | None = None, *, wait: bool = True) -> bool:
+def update(
+    workspace: Workspace,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    wait: bool = True,
+    cluster: str | None = None,
+) -> bool:
     """Check, match, detect and alert. It does only what is outdated, and resumes after an interruption.
 
-    Without `wait`, it returns False at once if another update is under way.
+    Without `wait`, it returns False at once if another update is under way. `cluster` is a Dask scheduler's address.
     """
     # Pairs are made outside any transaction; of two updates at once, the staler could commit last.
     try:
@@ -50,7 +56,7 @@ def update(workspace: Workspace, progress: Callable[[int, int], None] | None = N
             with store.write(quiet=True) as db:
                 mark_everything_outdated(db)
                 write_meta(db, "matched_with", digest_of(settings.matching))
-        match_outdated(store, settings.matching, progress)
+        match_outdated(store, settings.matching, progress, cluster=cluster)
         refresh_transfers(store)
         refresh_signs(store, settings.detection)
         refresh_findings(workspace, hold=not withdrawn)

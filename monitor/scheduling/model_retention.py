@@ -14,7 +14,7 @@ from ...store.outdated import read_outdated
 from ...store.records import days_with_records, read_records
 from ...store.session import Session
 from ...store.summaries import records_by_day
-from ..pipeline.model_matching import model_tracks
+from ..pipeline.model_matching import model_tracks, read_models
 from ..workspace import Workspace
 
 _log = logging.getLogger(__name__)
@@ -61,8 +61,10 @@ def _keep_along_tracks(workspace: Workspace, day: ModelDay, *, remove: bool) -> 
         if _is_outdated(db, day.day):
             return False
         missions = {mission for _, mission, _ in records_by_day(db, start_ms // DAY_MS, end_ms // DAY_MS)}
-        tracks = {name: Track(read_records(db, name, start_ms, end_ms, columns=_COLUMNS)) for name in sorted(missions)}
-    made = model_tracks(store, tracks, {day.model}, start_ms, end_ms, matching)
+        records = {name: read_records(db, name, start_ms, end_ms, columns=_COLUMNS) for name in sorted(missions)}
+        records = {name: own for name, own in records.items() if len(own["time_ms"])}
+        models = read_models(db, records, {day.model}, start_ms, end_ms, matching)
+    made = model_tracks(models, {name: Track(own) for name, own in records.items()}, {day.model}, matching)
     kept = [(variable, mission, own.to_keep()) for mission, _, variable, own in made]
     with store.write() as db:
         if _is_outdated(db, day.day):  # A file came meanwhile.

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from uuid import uuid4
 
-from altiwatch.monitor.pipeline import reading
+from altiwatch.monitor.pipeline import processes
 from altiwatch.store import schema
 from altiwatch.store.database import Store
 from support.forks import Forked
@@ -24,7 +24,7 @@ def fork_readers():
     def start(command, stdin, stdout, env, start_new_session):
         return Forked(command, READER_MODULES, stdin=stdin, stdout=stdout, env=env)
 
-    reading.subprocess = SimpleNamespace(Popen=start, PIPE=subprocess.PIPE)
+    processes.subprocess = SimpleNamespace(Popen=start, PIPE=subprocess.PIPE)
 
 
 def copy_empty_stores():
