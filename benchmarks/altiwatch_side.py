@@ -12,9 +12,9 @@ from altiwatch.analytics.matching.track import TRACK_COLUMNS, Track
 from altiwatch.config.common.stations import Site
 from altiwatch.config.settings import Settings
 from altiwatch.ingest.tables import Hints
-from altiwatch.monitor.pipeline.prepare import Job, joined
+from altiwatch.monitor.pipeline.prepare import Job
 from altiwatch.monitor.pipeline.reading import read_all
-from altiwatch.store.packing import MEASURED_COLUMNS, unpack
+from altiwatch.store.packing import join_packed, unpacked
 
 buoys, settings, matches = json.loads(Path(sys.argv[2]).read_text()), Settings(), 0
 sites = [
@@ -38,8 +38,8 @@ jobs = [
     Job(path, "", path.stat().st_size, path.stat().st_mtime_ns) for path in sorted(Path(sys.argv[1]).glob("*/*.nc"))
 ]
 for _, files in groupby(read_all(jobs, settings, Hints()), key=lambda prepared: prepared.job.path.parent):
-    packed = joined([prepared.tables[0].records for prepared in files])
+    packed = join_packed([prepared.tables[0].records for prepared in files])
     packed["file_id"] = np.zeros_like(packed["time_ms"])
-    track = Track({name: unpack(packed, name) if name in MEASURED_COLUMNS else packed[name] for name in TRACK_COLUMNS})
+    track = Track(unpacked(packed, TRACK_COLUMNS))
     matches += sum(len(pairs["time"]) for _, pairs in match_buoys(track, sites, reports, settings.matching))
 print(f"{matches} overpasses")

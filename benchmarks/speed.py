@@ -18,6 +18,7 @@ PARTS = {
     "crossovers": speed_real.crossovers,
     "start": speed_real.start_up,
     "memory": speed_scale.memory,
+    "exports": speed_scale.exports,
     "stages": speed_scale.stages,
     "pass": speed_scale.one_new_pass,
     "pages": speed_scale.pages,

@@ -15,7 +15,8 @@ from altiwatch.analytics.matching import crossovers as crossover_module
 from altiwatch.analytics.matching.encounters import Line
 from altiwatch.analytics.matching.track import MAX_STEP_MS, Track
 from altiwatch.config.analysis import Matching
-from altiwatch.config.products import all_products
+from altiwatch.config.products import Codes, all_products
+from altiwatch.config.quantities import STORED, Components
 from altiwatch.monitor.workspace import Workspace
 from altiwatch.store.buoys import read_reports, read_stations
 from altiwatch.store.records import read_records
@@ -54,7 +55,7 @@ def whole_ingest(options):
     times_s = side_by_side(
         lambda: ingest_summer(options), lambda: run(sys.executable, "-c", LOAD_DATASETS, options.data / "summer-2021")
     )
-    yield Row("whole ingest of summer-2021, beside xarray.load_dataset", *times_s, "s", at_most=1)
+    yield Row("whole ingest of summer-2021, beside xarray.load_dataset", *times_s, "s", at_most=0.8)
 
 
 def level2_passes(options):
@@ -67,7 +68,7 @@ def level2_passes(options):
         lambda: run(sys.executable, "-c", LOAD_VARIABLES, listing),
         repeats=2,
     )
-    yield Row(f"read and store {PASSES:,} Level-2 passes, beside xarray", *times_s, "s", faster=5)
+    yield Row(f"read and store {PASSES:,} Level-2 passes, beside xarray", *times_s, "s", faster=8)
     run(ALTIWATCH, "--workspace", workspace, "ingest", folder)
     store = Workspace(workspace).store
     records = count_records(store)
@@ -99,8 +100,13 @@ def read_variables(file):
             yield from held(inner, f"{prefix}{name}/")
 
     def found(product):
-        keys = ("time", "latitude", "longitude", "swh", "swh_rms", "wind", "sigma0", "sigma0_rms", "waveforms")
-        wanted = {key: getattr(product, key) for key in keys} | dict(enumerate(f.variable for f in product.flags or ()))
+        wanted = {key: getattr(product, key) for key in ("time", "latitude", "longitude", *STORED)}
+        wanted |= dict(enumerate(rule.variable for rule in product.flags or ()))
+        for key, names in list(wanted.items()):
+            if isinstance(names, Components):
+                wanted |= {key: names.u, f"{key} v": names.v}
+            elif isinstance(names, Codes):
+                wanted[key] = names.variable
         options = {key: [names] if isinstance(names, str) else names or () for key, names in wanted.items()}
         return {key: next(iter(own)) for key, names in options.items() if (own := [n for n in names if n in present])}
 

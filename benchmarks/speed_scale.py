@@ -10,8 +10,10 @@ from pathlib import Path
 
 from load import open_view, show
 from measuring import ALTIWATCH, Row, count_records, fresh, peak_megabytes, seconds
+from models import long_series
 from playwright.sync_api import sync_playwright
 
+from altiwatch.dashboard._view import PAGES
 from altiwatch.ingest.tables import Hints
 from altiwatch.monitor.pipeline.commit import commit
 from altiwatch.monitor.pipeline.ingest import _batches, _job, ingest_paths
@@ -25,7 +27,6 @@ from support.server import free_port, running, serving
 
 END = datetime(2014, 6, 1, tzinfo=UTC)
 RECORDS_A_DAY = 4 * 86_400
-PAGES = ("overview", "alerts", "drift", "map", "latitude", "scatter", "calibration", "validation", "buoys", "data")
 ONE_SMALL_PLOT = """
 import panel
 from bokeh.plotting import figure
@@ -78,19 +79,24 @@ def memory(options):
     note = f"{records / 1e6:.0f} million records in {large_s:.0f} s"
     yield Row("peak memory of a backfill, beside a tenth", large_mb, small_mb, "MB", at_most=1.3, note=note)
     yield Row("disk for each simulated record, pairs included", store.path.stat().st_size / records, None, "bytes", 20)
-    for suffix in ("nc", "parquet"):
+
+
+def exports(options):
+    """Records from the two workspaces. The rest from series of 4 million and 400,000 pairs, as a model gives."""
+    series = [long_series(options.scratch / f"series-{count}", count).root for count in (4_000_000, 400_000)]
+    kinds = ("pairs", "blocks", "blocks --rolling", "statistics", "statistics --by latitude")
+    cases = [(workspaces(options), "records hy2a", suffix) for suffix in ("nc", "parquet")]
+    for folders, what, suffix in [*cases, *((series, kind, "parquet") for kind in kinds), (series, "blocks", "csv")]:
         output = options.scratch / f"export.{suffix}"
-        peaks_mb = []
-        for folder in (large, small):
-            peaks_mb.append(
-                peak_megabytes(ALTIWATCH, "--workspace", folder, "export", "records", "hy2a", "--output", output)
-            )
-            output.unlink()
-        yield Row(f"peak memory of an export to .{suffix}, beside a tenth", *peaks_mb, "MB", at_most=1.3)
+        peaks_mb = [
+            peak_megabytes(ALTIWATCH, "--workspace", own, "export", *what.split(), "-o", output) for own in folders
+        ]
+        output.unlink()
+        yield Row(f"peak memory of `export {what}` to .{suffix}, beside a tenth", *peaks_mb, "MB", at_most=1.3)
 
 
 def stages(options):
-    """The smaller set, one stage at a time. Only the first can be spread over a cluster."""
+    """The smaller set, one stage at a time. A cluster takes over the first, and most of the last."""
     workspace = Workspace(fresh(options.scratch / "stages"), simulated=True)
     jobs = [_job(path, Hints()) for path in sorted(simulated_files(options)[-1].rglob("*")) if path.is_file()]
     read = []
@@ -122,7 +128,7 @@ def one_new_pass(options):
     for workspace in copies:
         fresh(workspace.root)
     medians_s = map(statistics.median, zip(*times_s, strict=True))
-    yield Row("one new pass through to its alert, beside a tenth", *medians_s, "s", at_most=1.3)
+    yield Row("one new pass through to its alert, beside a tenth", *medians_s, "s", at_most=1.1)
 
 
 def pages(options):

@@ -18,11 +18,19 @@ _MAX_CORRELATION = 0.9  # Chosen: it limits the widening of a standard error to 
 _MONTH_KEY_OFFSET = 1_000_000  # Makes the key of any month negative, and so unlike a cycle's number.
 
 
-def block_differences(pairs: pd.DataFrame, size: int = 20, *, rolling: bool = True) -> pd.DataFrame:
+def block_differences(
+    pairs: pd.DataFrame,
+    size: int = 20,
+    *,
+    rolling: bool = True,
+    inflation: float | None = None,
+    origin: pd.Timestamp | None = None,
+) -> pd.DataFrame:
     """The mean difference over `size` consecutive pairs (Liu et al. 2016, who use 20), rolling or in disjoint blocks.
 
     With d = value − reference, a block's standard error is s · √((1 + ρ) / ((1 − ρ) · size)), where s is the sample
-    standard deviation of its own d, and ρ the lag-1 correlation of the whole series.
+    standard deviation of its own d, and ρ the lag-1 correlation of the whole series. If the pairs are only a part
+    of it, give its `inflation` (1 + ρ) / (1 − ρ) and its first time as `origin`.
 
     Returns:
         Columns time (the mean of the block's times), start, end, n, and mean and standard_error in the quantity's
@@ -30,31 +38,38 @@ def block_differences(pairs: pd.DataFrame, size: int = 20, *, rolling: bool = Tr
     """
     d = (pairs["value"] - pairs["reference"]).reset_index(drop=True)
     time = pairs["time"].reset_index(drop=True)
+    origin, inflation = origin or time.min(), inflation or inflation_from_steps(step_sums(d.to_numpy()))
     last = np.arange(size - 1, len(d), 1 if rolling else size)
     start, end = time.iloc[last - size + 1].reset_index(drop=True), time.iloc[last].reset_index(drop=True)
-    elapsed_s = (time - time.min()).dt.total_seconds().rolling(size).mean().to_numpy()[last]
+    elapsed_s = (time - origin).dt.total_seconds().rolling(size).mean().to_numpy()[last]
     windows = d.rolling(size)
     return pd.DataFrame(
         {
-            "time": time.min() + pd.to_timedelta(np.rint(elapsed_s), unit="s") if len(last) else end,
+            "time": origin + pd.to_timedelta(np.rint(elapsed_s), unit="s") if len(last) else end,
             "start": start,
             "end": end,
             "n": size,
             "mean": windows.mean().to_numpy()[last],
-            "standard_error": windows.std().to_numpy()[last] * np.sqrt(_variance_inflation(d.to_numpy()) / size),
+            "standard_error": windows.std().to_numpy()[last] * np.sqrt(inflation / size),
         }
     )
 
 
-def _variance_inflation(d: Floats) -> float:
+def step_sums(d: Floats) -> Floats:
+    """The count, Σ (dᵢ₊₁ − dᵢ)² and Σ (dᵢ₊₂ − dᵢ)²."""
+    return np.array([len(d), np.sum(np.diff(d) ** 2), np.sum((d[2:] - d[:-2]) ** 2)])
+
+
+def inflation_from_steps(sums: Floats) -> float:
     """(1 + ρ) / (1 − ρ): the factor by which first-order autoregressive noise raises the variance of a long mean.
 
     For such noise mean (dᵢ₊₂ − dᵢ)² / mean (dᵢ₊₁ − dᵢ)² = (1 − ρ²) / (1 − ρ) = 1 + ρ. Unlike the sample correlation,
     this estimate of ρ is hardly moved by a jump in the level.
     """
-    if len(d) < _LEAST_FOR_CORRELATION or np.ptp(d) == 0:
+    count, single, double = sums
+    if count < _LEAST_FOR_CORRELATION or single == 0:
         return 1.0
-    correlation = float(np.clip(np.mean((d[2:] - d[:-2]) ** 2) / np.mean(np.diff(d) ** 2) - 1, 0, _MAX_CORRELATION))
+    correlation = float(np.clip(double / (count - 2) / (single / (count - 1)) - 1, 0, _MAX_CORRELATION))
     return (1 + correlation) / (1 - correlation)
 
 
@@ -106,8 +121,13 @@ def groups_from_sums(slots: pd.DataFrame, keys: Any, name: str, confidence: floa
 
 def by_cycle(pairs: pd.DataFrame, confidence: float = 0.95) -> pd.DataFrame:
     """`by_group` for each cycle (Chen et al. 2017), in time order. `period` is "cycle 41", or "2013-04" without one."""
-    months = pairs["time"].dt.tz_convert(None).to_numpy().astype("datetime64[M]").astype(np.int64)
-    return named_cycles(by_group(pairs, cycle_keys(pairs["cycle"], months), "period", confidence))
+    return named_cycles(by_group(pairs, cycles_of(pairs), "period", confidence))
+
+
+def cycles_of(pairs: pd.DataFrame) -> Any:
+    return cycle_keys(
+        pairs["cycle"], pairs["time"].dt.tz_convert(None).to_numpy().astype("datetime64[M]").astype(np.int64)
+    )
 
 
 def cycle_keys(cycles: pd.Series, months: Any) -> Any:
@@ -126,16 +146,19 @@ def named_cycles(table: pd.DataFrame) -> pd.DataFrame:
 
 def by_sea_state(pairs: pd.DataFrame, bin_width: float, confidence: float = 0.95) -> pd.DataFrame:
     """`by_group` in bins of the reference's value (Wang et al. 2020); `centre` is the middle of each bin."""
-    return by_group(pairs, _bin_centres(pairs["reference"], bin_width), "centre", confidence)
+    return by_group(pairs, bin_centres(pairs["reference"], bin_width), "centre", confidence)
 
 
 def by_latitude(pairs: pd.DataFrame, band_deg: float = 10.0, confidence: float = 0.95) -> pd.DataFrame:
     """`by_group` in bands of latitude (Chen et al. 2017), who plots mean_reference with rmse as its error bar."""
-    latitude = pairs["latitude"].clip(upper=90 - 1e-6)
-    return by_group(pairs, _bin_centres(latitude, band_deg), "latitude", confidence)
+    return by_group(pairs, bands_of(pairs, band_deg), "latitude", confidence)
 
 
-def _bin_centres(values: pd.Series, width: float) -> Floats:
+def bands_of(pairs: pd.DataFrame, band_deg: float) -> Floats:
+    return bin_centres(pairs["latitude"].clip(upper=90 - 1e-6), band_deg)
+
+
+def bin_centres(values: pd.Series, width: float) -> Floats:
     # The small term keeps a value such as 0.3 out of the bin below, where binary rounding would put it.
     centres: Floats = np.round((np.floor(values.to_numpy(dtype=float) / width + 1e-9) + 0.5) * width, 9)
     return centres

@@ -1,8 +1,11 @@
 """Statistics for each of a mission's phases."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ...analytics.calibration.apply import phase_numbers
+from ...analytics.calibration.results import Phase
 from ...analytics.statistics.grouped import by_group
 from ...analytics.statistics.metrics import MEASURES
 from ..calibration.apply_pairs import times_ms
@@ -16,7 +19,10 @@ def by_phase(workspace: Workspace, mission: str, pairs: pd.DataFrame) -> pd.Data
     """`by_group` for each of the mission's present phases that has pairs, with its `number` and its name, `phase`."""
     phases = list_phases(workspace, mission)
     numbers = phase_numbers(phases, times_ms(pairs["time"]))
-    table = by_group(pairs, numbers, "number", workspace.settings.statistics.confidence)
+    return with_phase_names(by_group(pairs, numbers, "number", workspace.settings.statistics.confidence), phases)
+
+
+def with_phase_names(table: pd.DataFrame, phases: Sequence[Phase]) -> pd.DataFrame:
     table.insert(1, "phase", [phases[number - 1].name for number in table["number"]])
     return table
 

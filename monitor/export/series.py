@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from ...analytics.statistics.grouped import block_differences, by_group
+from ...analytics.calibration.apply import phase_numbers
+from ...analytics.statistics.grouped import bands_of, bin_centres, cycles_of, named_cycles
+from ...analytics.statistics.streamed import streamed_blocks, streamed_groups
 from ...config.calibration import RAW
 from ...config.common.errors import AltiwatchError
 from ...config.missions import BUOYS, mission_info
@@ -15,11 +18,11 @@ from ...config.quantities import QUANTITIES, Variable
 from ...store.exports import pair_cuts
 from ...store.pairs import list_series, read_pairs
 from ...store.summaries import count_excluded
-from ..analysis.long_series import grouped_statistics
 from ..analysis.pairs import Selection, explain_empty
-from ..analysis.phase_statistics import by_phase
-from ..calibration.apply_pairs import PairCalibrator
+from ..analysis.phase_statistics import with_phase_names
+from ..calibration.apply_pairs import PairCalibrator, times_ms
 from ..calibration.catalogue import look_up
+from ..calibration.phases import list_phases
 from ..cf_attributes import series_attributes
 from ..workspace import Workspace
 from .writers import Export
@@ -34,6 +37,8 @@ _TYPES = (
 )
 
 Pieces = Iterator[pd.DataFrame]
+# From a mission and two readings of its series. Neither is read until it is used.
+Table = Callable[[str, Pieces, Pieces], Pieces]
 
 
 class SeriesExporter:
@@ -69,7 +74,7 @@ class SeriesExporter:
             ]
 
     def pairs(self) -> Export:
-        def table(_: str, pieces: Pieces) -> Pieces:
+        def table(_: str, __: Pieces, pieces: Pieces) -> Pieces:
             for piece in pieces:
                 yield (
                     piece.drop(columns=_INTERNAL).astype(_TYPES).assign(difference=piece["value"] - piece["reference"])
@@ -80,30 +85,34 @@ class SeriesExporter:
     def blocks(self, rolling: bool = False) -> Export:
         size = self.workspace.settings.statistics.block_pairs
 
-        def table(_: str, pieces: Pieces) -> Pieces:
-            for pairs in _joined(pieces, []):
-                blocks = block_differences(pairs, size, rolling=rolling)
-                yield from (blocks.iloc[row : row + _PIECE_PAIRS] for row in range(0, len(blocks), _PIECE_PAIRS))
+        def table(_: str, survey: Pieces, pieces: Pieces) -> Pieces:
+            return streamed_blocks(survey, pieces, size, rolling=rolling)
 
         return self._export("Block differences", table, f"fewer than the {size} pairs of a block")
 
     def statistics(self, by: str | None = None) -> Export:
-        def table(mission: str, pieces: Pieces) -> Pieces:
-            for pairs in _joined(pieces, {"cycle": ["cycle"], "latitude": ["latitude"]}.get(by or "", [])):
-                yield self._statistics(mission, pairs, by)
+        def table(mission: str, survey: Pieces, pieces: Pieces) -> Pieces:
+            yield self._statistics(mission, survey, pieces, by)
 
         return self._export("Statistics", table, "no pairs with a position" if by == "latitude" else "no pairs")
 
-    def _statistics(self, mission: str, pairs: pd.DataFrame, by: str | None) -> pd.DataFrame:
+    def _statistics(self, mission: str, survey: Pieces, pieces: Pieces, by: str | None) -> pd.DataFrame:
+        settings = self.workspace.settings.statistics
+        groups = partial(streamed_groups, survey, pieces, confidence=settings.confidence)
         if by == "phase":
-            return by_phase(self.workspace, mission, pairs)
+            phases = list_phases(self.workspace, mission)
+            return with_phase_names(
+                groups(lambda pairs: phase_numbers(phases, times_ms(pairs["time"])), "number"), phases
+            )
+        if by == "cycle":
+            return named_cycles(groups(cycles_of, "period"))
+        if by == "latitude":
+            return groups(lambda pairs: bands_of(pairs, settings.latitude_band_deg), "band_centre_deg")
         if by:
-            groups = grouped_statistics(self.workspace, self.variable, pairs, by)
-            return groups.rename(columns={"latitude": "band_centre_deg"})
-        confidence = self.workspace.settings.statistics.confidence
-        return by_group(pairs, np.zeros(len(pairs)), "all", confidence).drop(columns="all")
+            return groups(lambda pairs: bin_centres(pairs["reference"], settings.bin_width(self.variable)), "centre")
+        return groups(lambda pairs: np.zeros(len(pairs)), "all").drop(columns="all")
 
-    def _export(self, title: str, table: Callable[[str, Pieces], Pieces], lack: str = "no pairs") -> Export:
+    def _export(self, title: str, table: Table, lack: str = "no pairs") -> Export:
         return Export(
             title=f"{title} of {QUANTITIES[self.variable].name}, mission minus reference",
             simulated=self.workspace.simulated,
@@ -115,7 +124,7 @@ class SeriesExporter:
     def _notes(self) -> list[str]:
         return [*dict.fromkeys(note for own in self.calibrators.values() for note in own.notes()), *self.left_out]
 
-    def _labelled(self, table: Callable[[str, Pieces], Pieces], lack: str) -> Pieces:
+    def _labelled(self, table: Table, lack: str) -> Pieces:
         found = False
         for (mission, reference), calibrator in self.calibrators.items():
             series = {"mission": mission, "reference_id": reference, "variable": self.variable}
@@ -123,24 +132,21 @@ class SeriesExporter:
                 "calibration": calibrator.own.calibration.label,
                 "reference_calibration": calibrator.other.calibration.label,
             }
-            for piece in table(mission, self._read(mission, reference)):
+            # A calibrator counts what it has seen, so the first reading gets one of its own.
+            unseen = PairCalibrator(self.workspace, calibrator.own.calibration, calibrator.other.calibration)
+            survey, pieces = (self._read(mission, reference, own) for own in (unseen, calibrator))
+            for piece in table(mission, survey, pieces):
                 if len(piece):
                     found = True
                     yield piece.assign(**series, **labels)[[*series, *piece.columns, *labels]]
         if not found:
             raise AltiwatchError(". ".join([f"nothing to export: the selection has {lack}", *self.left_out]))
 
-    def _read(self, mission: str, reference: str) -> Pieces:
+    def _read(self, mission: str, reference: str, calibrator: PairCalibrator) -> Pieces:
         with self.workspace.store.read() as db:
             cuts = pair_cuts(db, mission, reference, self.variable, self.start, self.end, _PIECE_PAIRS)
         for start, end in pairwise([self.start, *cuts, self.end]):
             with self.workspace.store.read() as db:
                 pairs = read_pairs(db, mission, reference, self.variable, start, end)
             if len(pairs):
-                yield self.calibrators[mission, reference].apply(pairs)
-
-
-def _joined(pieces: Pieces, columns: list[str]) -> Pieces:
-    """The whole series, if it has pairs, with only the few columns that statistics need."""
-    if slim := [piece[["time", "value", "reference", *columns]].copy() for piece in pieces]:
-        yield pd.concat(slim, ignore_index=True)
+                yield calibrator.apply(pairs)

@@ -20,7 +20,7 @@ from distributed import LocalCluster
 from altiwatch.config.common.times import HOUR_MS, MINUTE_MS
 from altiwatch.ingest.tables import Hints
 from altiwatch.monitor.pipeline import ingest as ingest_module
-from altiwatch.monitor.pipeline import reading
+from altiwatch.monitor.pipeline import matching, processes, reading, walk
 from altiwatch.monitor.pipeline.ingest import ingest_paths
 from altiwatch.monitor.pipeline.prepare import prepare
 from altiwatch.monitor.pipeline.update import update
@@ -89,6 +89,16 @@ def test_a_folder_with_broken_files(tmp_path):
     assert [day["swh_rain"] for day in run_json(workspace, "status", "--days", "jason2")["days"]] == [61]
 
 
+def test_a_folder_is_walked_in_order_a_few_names_at_a_time_and_each_file_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(walk, "_NAMES_AT_ONCE", 3)
+    paths = [tmp_path / name for name in ("a", "b/1", "b/2", "b/3", "c", "d", "e", "f")]
+    for path in reversed(paths):
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    assert list(walk.walk([tmp_path], Path())) == paths
+    assert sorted(walk.walk([paths[2], tmp_path, tmp_path / "b", paths[2]], Path())) == paths
+
+
 def test_a_file_that_changes_while_it_is_read_is_not_stored(tmp_path):
     path = write_buoy(tmp_path / "41001h2020.txt", [(NOON, 2, 7)])
     job = ingest_module._job(path, Hints())
@@ -107,7 +117,7 @@ prepare = worker.prepare
 worker.prepare = lambda job, *rest: {fault} if job.path.name == "1.nc" else prepare(job, *rest)
 worker._serve()
 """
-    monkeypatch.setattr(reading, "_WORKER_COMMAND", (sys.executable, "-c", worker))
+    monkeypatch.setattr(processes, "_COMMAND", (sys.executable, "-c", worker))
     paths = [write_pass(tmp_path / f"{n}.nc", straight(0, 0, time_ms=NOON_MS + n * HOUR_MS)) for n in range(3)]
     outcomes = ingest_paths(new_workspace(tmp_path / "workspace", "[limits]\nmax_read_s = 6"), paths).outcomes
     assert [outcome.state for outcome in outcomes] == ["stored", "refused", "stored"]
@@ -164,16 +174,17 @@ def test_a_full_disk_is_reported_and_a_rerun_finishes_the_work(passes, clean, tm
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(passes, clean, tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "_MAX_FILES_IN_FLIGHT", 6)
-    workspace, killed = Workspace(tmp_path), []
+    workspace, killed = Workspace(tmp_path), {}
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with dask.config.set({"distributed.comm.timeouts.connect": "3s"}), LocalCluster(**options) as cluster:
 
         def kill_a_worker(done, total):
-            if done == total // 2:
-                killed.append(next(iter(cluster.workers.values())).pid)
-                psutil.Process(killed[0]).kill()
+            if done >= total // 3 and total not in killed:
+                killed[total] = psutil.Process(cluster.workers[len(killed)].pid).kill()
 
         summary = ingest_paths(workspace, [passes], progress=kill_a_worker, cluster=cluster.scheduler_address)
-    update(workspace)
-    assert (len(killed), len(summary.having("stored"))) == (1, 38)
+        monkeypatch.setattr(matching, "_CHUNK_DAYS", 1)
+        monkeypatch.setattr(matching, "_on_threads", None)  # The writer matches nothing itself.
+        update(workspace, kill_a_worker, cluster=cluster.scheduler_address)
+    assert (len(killed), len(summary.having("stored"))) == (2, 38)
     assert tables_of(workspace) == clean

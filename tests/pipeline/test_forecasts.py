@@ -8,7 +8,7 @@ import pytest
 
 from altiwatch.analytics.matching.track import Track
 from altiwatch.config.analysis import Matching
-from altiwatch.config.common.times import DAY_MS, MINUTE_MS, to_ms
+from altiwatch.config.common.times import MINUTE_MS, to_ms
 from altiwatch.config.missions import known_missions
 from altiwatch.config.models import known_models, model_info
 from altiwatch.ingest.fields import PackedField
@@ -38,11 +38,16 @@ def add(workspace, content):
     assert commit(workspace, [prepare(job, workspace.settings, Hints())], "")[0].state == "stored"
 
 
+def matched(workspace, records):
+    with workspace.store.read() as db:
+        models = model_matching.read_models(db, {"jason3": records}, {"jason3"}, 0, 2**50, EVERY_RECORD)
+    return model_matching.match_models(models, {"jason3": Track(records)}, {"jason3"}, EVERY_RECORD)
+
+
 def modelled(workspace, minutes, latitude=5, longitude=5):
     """The model's height along a short pass, so many minutes after the run's start, or None."""
     time_ms = to_ms(RUN) + minutes * MINUTE_MS
-    tracks = {"jason3": Track(straight(latitude, longitude, time_ms=time_ms, reach=3))}
-    made = model_matching.match_models(workspace.store, tracks, {"jason3"}, time_ms, time_ms + DAY_MS, EVERY_RECORD)
+    made = matched(workspace, straight(latitude, longitude, time_ms=time_ms, reach=3))
     sums = [(pairs["reference"] @ pairs["record_count"], pairs["record_count"].sum()) for *_, pairs in made]
     return next((round(float(total / count), 3) for total, count in sums if count), None)
 
@@ -75,15 +80,14 @@ def test_a_lone_step_holds_for_half_an_hour(workspace):
     assert [modelled(workspace, minutes) for minutes in (-20, 20, 80)] == [1, 2, 4]
 
 
-def test_steps_read_a_few_at_a_time_give_the_same_pairs(workspace, monkeypatch):
+def test_steps_unpacked_a_few_at_a_time_give_the_same_pairs(workspace, monkeypatch):
     add(workspace, b"".join(message(1 + step % 2, step=step) for step in (0, 1, 2, 3, 4, 12)))
     passes = [straight(5, 5, time_ms=to_ms(RUN) + minutes * MINUTE_MS, reach=3) for minutes in range(-20, 760, 20)]
-    tracks = {"jason3": Track({name: np.concatenate([own[name] for own in passes]) for name in passes[0]})}
+    records = {name: np.concatenate([own[name] for own in passes]) for name in passes[0]}
     found = []
     for values in (1, 27, 1000):
         monkeypatch.setattr(model_matching, "_VALUES_IN_MEMORY", values)
-        span_ms = to_ms(RUN) - DAY_MS, to_ms(RUN) + DAY_MS
-        ((*_, pairs),) = model_matching.match_models(workspace.store, tracks, {"jason3"}, *span_ms, EVERY_RECORD)
+        ((*_, pairs),) = matched(workspace, records)
         assert pairs["record_count"].sum() == 18 * 7  # From −20 to 260 minutes, and from 700 to 740.
         found.append(pairs["reference"].tolist())
     assert found[0] == found[1] == found[2]

@@ -14,7 +14,7 @@ from altiwatch.config.common.times import HOUR_MS, MINUTE_MS, now
 from altiwatch.ingest.tables import Hints
 from altiwatch.monitor.pipeline import ingest, reread, supersede
 from altiwatch.monitor.pipeline.files import find_files, remove_files, reread_files
-from altiwatch.monitor.pipeline.prepare import prepare
+from altiwatch.monitor.pipeline.prepare import Prepared, prepare
 from altiwatch.monitor.pipeline.update import update
 from altiwatch.monitor.scheduling.retention import apply_retention
 from altiwatch.monitor.workspace import Workspace
@@ -40,7 +40,10 @@ swh = "{}"
 
 @pytest.fixture(autouse=True)
 def _read_in_this_process(monkeypatch):
-    monkeypatch.setattr(ingest, "read_all", lambda jobs, own, hints, _: (prepare(job, own, hints) for job in jobs))
+    def read_all(jobs, own, hints, _):
+        return (job if isinstance(job, Prepared) else prepare(job, own, hints) for job in jobs)
+
+    monkeypatch.setattr(ingest, "read_all", read_all)
 
 
 def every_table(workspace):
