@@ -108,7 +108,7 @@ def _details(sheet: Sheet, alert: AlertView) -> dict[str, Any]:
     if mission and alert.diagnosis and alert.variable in VARIABLES:
         diagnosis = alert.diagnosis
         if diagnosis.extent.verdict != "unseen":
-            where = change_chart(sheet, mission, time, diagnosis.start, diagnosis.end)
+            where = change_chart(sheet, mission, time, diagnosis.start, diagnosis.end, marks)
             charts.insert(0 if diagnosis.extent.region else 1, where)
         charts += _own_signs(sheet, alert, mission, marks)
     if alert.station and alert.subject != "source":
@@ -134,6 +134,7 @@ def _details(sheet: Sheet, alert: AlertView) -> dict[str, Any]:
     return {
         "alert": alert,
         "opened": None,
+        "selectors": AlertsPage.selectors if any(rows) else (),  # Calibration changes only the block differences.
         # Each verdict is cut from the alert's own sentence, so that the page and the message cannot differ.
         "verdicts": [reason.rpartition(": ")[0].replace(" minus ", " − ", 1) for reason in alert.reasons],
         "rows": [row for row in rows if row],
@@ -167,15 +168,14 @@ def _own_signs(sheet: Sheet, alert: AlertView, mission: str, marks: list[Mark]) 
     quantity, time = QUANTITIES[alert.variable or ""], alert.time
     moved = [change.variable for change in alert.diagnosis.signs if change.moved] if alert.diagnosis else []
     signs = [key for key in dict.fromkeys([alert.variable, *moved]) if key in SIGNS]
-    reach = (
-        max(_PASSES_REACH, 2 * (alert.detected_at - time)) if alert.variable not in VARIABLES else timedelta(days=30)
-    )
+    reach = max(_PASSES_REACH, 2 * (alert.detected_at - time))
+    span = time - reach, time + reach
+    if alert.diagnosis and alert.variable in VARIABLES:  # The passes that the explanation speaks of.
+        span = alert.diagnosis.start, alert.diagnosis.end
     charts: list[Chart | None] = []
     if quantity.histogram_of:
         charts += histogram_charts(sheet, mission, time, alert.ended_at or time + reach, [quantity.histogram_of])
-    if signs and len(
-        passes := cached(read_passes, sheet.workspace, mission, PRIMARY, time - reach, time + reach, compared=False)
-    ):
+    if signs and len(passes := cached(read_passes, sheet.workspace, mission, PRIMARY, *span, compared=False)):
         x_range = time_range(passes["start"].iloc[0], passes["end"].iloc[-1])
         charts += sign_charts(sheet, mission, passes, signs, x_range, marks)
     return charts

@@ -160,4 +160,5 @@ def _rejections(sheet: Sheet) -> Chart | None:
     shown = [name for name in columns.values() if name == "good" or counts[name].any()]
     figure = counts_plot(counts, shown, "Records a day" if days == 1 else f"Records in {days} days", sheet.theme)
     explanation = "Good records and rejections. A record counts under every reason that applies to it."
-    return sheet.chart(f"{mission}-quality", f"{name_of(mission)} by day", explanation, figure, data=daily)
+    title = f"{name_of(mission)} {'by day' if days == 1 else 'over time'}"
+    return sheet.chart(f"{mission}-quality", title, explanation, figure, data=daily)

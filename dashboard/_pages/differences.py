@@ -125,9 +125,9 @@ def difference_row(sheet: Sheet, selection: Selection, x_range: Range1d, marks: 
 
 
 def _change_mark(change: Change, calibrated: bool) -> Mark:
-    what = change.kind.capitalize() if change.significant else "Strongest step"
-    label = (
-        f"{what} {change_size(change)}{' in raw values' * calibrated}{', not significant' * (not change.significant)}"
-    )
+    what = (
+        change.kind.capitalize() if change.significant else "Not significant:"
+    )  # First, as a narrow plot cuts the end.
+    label = f"{what} {change_size(change)}{' in raw values' * calibrated}"
     text = f"{label} ({signed(change.size_low, 2)} to {signed(change.size_high, 2)}; p {p_value(change.p_value)})"
     return Mark(change.time, "change" if change.significant and not calibrated else "candidate", text, label)

@@ -42,6 +42,8 @@ def pass_details(sheet: Sheet) -> dict[str, Any] | None:
         "earlier": around["at"].get(place - 1),
         "later": around["at"].get(place + 1),
         "usual": around[~around["missing"]][[quantity.column for quantity in SIGNS.values()]].median(),
+        "usual_count": (~around["missing"]).sum(),
+        "usual_days": _AROUND.days,
         "signs": SIGNS,
     }
     return details | (_why_missing(sheet, around, row) if row["missing"] else _along_track(sheet, row))
@@ -108,7 +110,11 @@ def _label(key: str) -> str:
 def _map_chart(sheet: Sheet, records: pd.DataFrame, comparisons: pd.DataFrame) -> Chart:
     variable = sheet.view.variable
     figure = pass_map(_shown(records, variable), comparisons, _label(variable), sheet.theme)
-    explanation = "Grey where it is flagged. Hover over a crossing or a buoy for its value."
+    explanation = "Grey where it is flagged."
+    if (comparisons["kind"] != "model").any():
+        explanation += " Hover over a crossing or a buoy for its value."
+    if sheet.workspace.simulated:
+        explanation += " A simulation may hold only short pieces of a pass."
     return sheet.chart(
         f"pass-{sheet.view.at}-map", "Track", explanation, figure, records=records, comparisons=comparisons
     )

@@ -18,6 +18,7 @@ from .signs import histogram_charts, sign_charts
 
 _MOST_DRAWN, _MOST_LISTED = 600, 60
 _NEWEST = timedelta(days=1)
+_TWO_HALF_ORBITS = timedelta(minutes=94)  # Of the lowest altimeter.
 
 
 class PassesPage(Page):
@@ -41,19 +42,26 @@ class PassesPage(Page):
         marks = [Mark(alert.time, "alert", alert.title) for alert in onsets]
         since = next((alert.time for alert in onsets if first < alert.time < last), None) or _newest_part(passes)
         signs = sign_charts(sheet, mission, passes, SIGNS, x_range, marks)
-        listed = passes.assign(at=pass_keys(passes))
+        listed, regional = passes.assign(at=pass_keys(passes)), _is_regional(passes)
+        caveat = "In one region the weather alone can move it." if regional else ""
         return {
             "opened": None,
             "table": passes,
             "download": sheet.download(f"{mission}-passes", passes),
+            "regional": regional,
             "has_older": len(passes) == _MOST_DRAWN,
             "listed": listed.tail(_MOST_LISTED).iloc[::-1],
             "gaps": missing_runs(listed).iloc[::-1],
             "lead": [*signs[:1], *_difference_chart(sheet, passes, x_range, marks)],
             "signs": signs[1:],
-            "histograms": histogram_charts(sheet, mission, since, last, BINNED),
+            "histograms": histogram_charts(sheet, mission, since, last, BINNED, caveat),
             "parts_compared": cached(read_part_means, self.workspace, mission, variable, first, last),
         }
+
+
+def _is_regional(passes: pd.DataFrame) -> bool:
+    """Whether most half orbits are absent without counting as missing, as in an archive of one region."""
+    return not passes["missing"].any() and bool(passes["start"].diff().median() > _TWO_HALF_ORBITS)
 
 
 def _newest_part(passes: pd.DataFrame) -> datetime:

@@ -40,7 +40,9 @@ def sign_charts(
     return charts
 
 
-def histogram_charts(sheet: Sheet, mission: str, since: datetime, end: datetime, keys: Iterable[str]) -> list[Chart]:
+def histogram_charts(
+    sheet: Sheet, mission: str, since: datetime, end: datetime, keys: Iterable[str], caveat: str = ""
+) -> list[Chart]:
     """The good records from `since` until `end`, against those of the 30 days before."""
     table, charts = cached(read_histograms, sheet.workspace, mission, since, end), []
     for key in keys:
@@ -48,14 +50,16 @@ def histogram_charts(sheet: Sheet, mission: str, since: datetime, end: datetime,
             name = sentence(QUANTITIES[key].name)
             label = f"{name} ({QUANTITIES[key].unit})"
             figure = histogram_plot(bins, label, f"Since {minute(bins['start'].iloc[0])}", mission, sheet.theme)
-            explanation = "Good records, against those of the 30 days before."
+            explanation = f"Good records, against those of the 30 days before. {caveat}".strip()
             charts.append(
                 sheet.chart(f"{mission}-histogram-{key}", f"{name} histogram", explanation, figure, data=bins)
             )
     return charts
 
 
-def change_chart(sheet: Sheet, mission: str, onset: datetime, start: datetime, end: datetime) -> Chart | None:
+def change_chart(
+    sheet: Sheet, mission: str, onset: datetime, start: datetime, end: datetime, marks: Sequence[Mark]
+) -> Chart | None:
     variable = sheet.view.variable
     cells = cached(read_change_cells, sheet.workspace, mission, variable, onset, start, end + timedelta(seconds=1))
     if cells["latitude"].nunique() < 2:
@@ -64,5 +68,5 @@ def change_chart(sheet: Sheet, mission: str, onset: datetime, start: datetime, e
         f"Against all references, less their difference before the onset, over {period_of(cells['hours'].iloc[0])} "
         "at a time; red where the mission reads high."
     )
-    figure = latitude_time_plot(cells, variable, sheet.theme)
+    figure = latitude_time_plot(cells, variable, sheet.theme, marks)
     return sheet.chart(f"{mission}-where", "Where it moved", explanation, figure, data=cells)

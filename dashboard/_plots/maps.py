@@ -142,7 +142,7 @@ def grid_map(grid: pd.DataFrame, bounds: Bounds, variable: str, theme: Theme) ->
     """The bias in cells that have a `cell_deg`."""
     unit, figure = QUANTITIES[variable].unit, base_map(bounds, theme)
     rows = [("Bias", f"@bias{{+0.000}} {unit}"), ("RMSE", f"@rmse{{0.000}} {unit}"), ("Pairs", "@n{0,0}")]
-    scale = diverging_scale(figure, grid["bias"], f"Bias ({unit})", theme)
+    scale = diverging_scale(figure, grid["bias"], f"Bias ({unit})", theme, 4 * PAIRED[variable].least_size)
     return _with_cells(figure, grid, "bias", scale, rows, theme)
 
 

@@ -33,7 +33,8 @@ _DIRECTION_LOOKS = {
     "Descending": ("inverted_triangle", "#d99500"),
     "Unknown": ("circle", "#7d8ca3"),
 }
-_KIND_LOOKS = {"crossing": ("Crossings", "diamond"), "buoy": ("Buoys", "triangle"), "model": ("Model", "dot")}
+_FEW_DOTS = 100
+_KIND_LOOKS = {"crossing": ("Crossings", "diamond"), "buoy": ("Buoys", "triangle"), "model": ("Model", "square")}
 
 
 def pass_keys(passes: pd.DataFrame) -> list[str]:
@@ -71,7 +72,9 @@ def passes_plot(
     markers, colours = ([_DIRECTION_LOOKS[name][part] for name in names] for part in (0, 1))
     source = source_of(own, "time", "value", "at", name=names, shape=markers, colour=colours)
     named = {"legend_field": "name"} if legend else {}
-    dots = figure.scatter("time", "value", source=source, marker="shape", size=5, color="colour", alpha=0.75, **named)
+    dots = figure.scatter(
+        "time", "value", source=source, marker="shape", size=_dot_size(own, 5), color="colour", alpha=0.75, **named
+    )
     add_hover(figure, dots, [("Pass from", TIME_TOOLTIP), (y_label, "@value{0.000}")])
     add_taps(figure, dots, "at")
     add_marks(figure, marks, high + 2 * room, 2 * room, theme)
@@ -119,10 +122,16 @@ def along_track_plot(
             source = source_of(own, "latitude", "time", "value")
             alpha = 0.35 if label == "Flagged" else 0.8
             dots = figure.scatter(
-                "latitude", "value", source=source, size=3, color=colour, alpha=alpha, legend_label=label
+                "latitude",
+                "value",
+                source=source,
+                size=_dot_size(known, 3),
+                color=colour,
+                alpha=alpha,
+                legend_label=label,
             )
             add_hover(figure, dots, [("Time", "@time{%F %T} UTC"), (y_label, "@value{0.00}")])
-    _add_comparisons(figure, comparisons, "latitude", "reference_value", 11, theme)
+    _add_comparisons(figure, comparisons, "latitude", "reference_value", theme)
     return with_legend(figure, theme)
 
 
@@ -145,7 +154,8 @@ def flags_plot(records: pd.DataFrame, x_range: models.Range1d, theme: Theme) -> 
 def pass_map(records: pd.DataFrame, comparisons: pd.DataFrame, label: str, theme: Theme) -> Figure:
     """The track, coloured by `value` where it has no `flags`, and where it met buoys and other missions."""
     figure = base_map(bounds_around(records), theme)
-    _add_comparisons(figure, comparisons[comparisons["kind"] != "model"], "longitude", "latitude", 20, theme)
+    # Hollow and underneath, so that a run of crossings does not hide the track.
+    _add_comparisons(figure, comparisons[comparisons["kind"] != "model"], "longitude", "latitude", theme, on_map=True)
     good = records[(records["flags"] == 0) & records["value"].notna()]
     figure.scatter(
         "longitude", "latitude", source=source_of(records.drop(good.index), "longitude", "latitude"), size=2,
@@ -161,7 +171,14 @@ def pass_map(records: pd.DataFrame, comparisons: pd.DataFrame, label: str, theme
     return with_legend(figure, theme)
 
 
-def _add_comparisons(figure: Figure, comparisons: pd.DataFrame, x: str, y: str, size: int, theme: Theme) -> None:
+def _dot_size(points: pd.DataFrame, usual: int) -> int:
+    """A few small dots would be overlooked."""
+    return usual + 3 * (len(points) < _FEW_DOTS)
+
+
+def _add_comparisons(
+    figure: Figure, comparisons: pd.DataFrame, x: str, y: str, theme: Theme, *, on_map: bool = False
+) -> None:
     for kind, own in comparisons.replace({"kind": {"ready": "buoy"}}).groupby("kind"):
         label, marker = _KIND_LOOKS[str(kind)]
         names = [site or name_of(reference) for reference, site in zip(own["reference"], own["site"], strict=True)]
@@ -169,10 +186,12 @@ def _add_comparisons(figure: Figure, comparisons: pd.DataFrame, x: str, y: str, 
             own, "latitude", "longitude", "value", "reference_value", name=names, time=milliseconds(own["time"]),
             colour=[theme.text if kind == "model" else colour_of(name) for name in own["reference"]],
         )  # fmt: skip
-        dots = figure.scatter(
-            x, y, source=source, marker=marker, size=size, fill_color="colour",
-            line_color=theme.text, line_width=0.6, legend_label=label,
-        )  # fmt: skip
+        look = (
+            {"size": 18, "fill_alpha": 0, "line_color": "colour"}
+            if on_map
+            else {"size": 4 if kind == "model" else 11, "line_color": theme.text, "line_width": 0.6}
+        )
+        dots = figure.scatter(x, y, source=source, marker=marker, fill_color="colour", legend_label=label, **look)
         add_hover(
             figure,
             dots,

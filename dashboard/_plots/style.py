@@ -96,6 +96,7 @@ def styled(figure: Figure, theme: Theme) -> Figure:
             axis_line_color=theme.grid, major_tick_line_color=theme.grid, minor_tick_line_color=None,
             axis_label_text_font_style="normal", **text_style("axis_label", theme), **text_style("major_label", theme),
         )  # fmt: skip
+    figure.xaxis.major_label_policy = models.NoOverlap(min_distance=4)
     figure.grid.grid_line_color = theme.grid
     return figure
 

@@ -55,7 +55,7 @@ def time_figure(theme: Theme, y_label: str, x_range: models.Range1d, **options: 
         minsec="%d %b %H:%M:%S", minutes="%d %b %H:%M", hourmin="%d %b %H:%M", hours="%d %b %H:%M", days="%d %b %Y",
         months="%b %Y",
     )  # fmt: skip
-    figure.xaxis.major_label_policy = models.NoOverlap(min_distance=10)
+    figure.xaxis.major_label_policy.min_distance = 10
     figure.xaxis.ticker.desired_num_ticks = max(options.get("width", 900) // 110, 3)
     return figure
 
@@ -90,7 +90,7 @@ def add_marks(figure: Figure, marks: Sequence[Mark], top: float, row_height: flo
     table = pd.DataFrame(sorted(marks), columns=list(Mark._fields))
     time, labelled = milliseconds(table["time"]), (table["label"] != "").to_numpy()
     span = figure.x_range.end - figure.x_range.start
-    late = time > figure.x_range.end - span / 4
+    late = time > figure.x_range.end - span / 3
     # Labels that would run into each other take turns between two rows; notes and events sit below them.
     row = np.ones(len(table))
     crowded = np.diff(time[labelled], prepend=-np.inf) < span / 4

@@ -37,6 +37,7 @@ export function render({ model }) {
         if (views.get(id).el.parentNode !== slot) slot.replaceChildren(views.get(id).el);
         continue;
       }
+      wrapLegend(figure, slot.clientWidth);
       const view = await Bokeh.index.build_view(figure);
       views.set(id, view);
       view.build(slot);
@@ -116,6 +117,17 @@ export function render({ model }) {
   }, POLL_MS);
 
   request(false);
+}
+
+// Bokeh cuts off a legend that is too long for its figure, and only the browser knows the width.
+function wrapLegend(figure, width) {
+  const legend = figure.above.find((each) => each.type === "Legend");
+  if (!legend || !width) return;
+  const widths = legend.items.map((item) => 40 + 6.5 * (item.label?.value?.length ?? 0));
+  const room = width - figure.min_border_left;
+  if (widths.reduce((sum, each) => sum + each, 0) <= room) return;
+  const ncols = Math.max(Math.floor(room / Math.max(...widths)), 2);
+  legend.setv({ ncols, nrows: "auto", spacing: 2 }, { sync: false });
 }
 
 function preferredTheme() {

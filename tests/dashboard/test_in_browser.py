@@ -136,7 +136,7 @@ def test_the_demos_faults_are_each_explained_within_three_clicks_of_the_overview
         assert cells.groupby(cells["latitude"] > 40)["bias"].median().tolist() == pytest.approx([0, 0.35], abs=0.08)
 
         click(tab, "Overview")
-        tab.locator("#missing-passes").get_by_text("CryoSat-2, 4").click()
+        tab.locator("#missing-passes").get_by_text("CryoSat-2 lacks 4").click()
         expect(tab.locator("#why-missing")).to_contain_text("4 passes in a row are missing, from about 2013-09-29 09:")
         expect(tab.locator("#why-missing")).to_contain_text("so the gap is this mission's own")
         tab.close()
