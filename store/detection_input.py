@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -37,21 +38,36 @@ def list_links(db: Session) -> list[Link]:
     return [Link(*row) for row in rows]
 
 
-def read_watched_points(db: Session, variable: str, links: list[Link]) -> pd.DataFrame:
-    """The points of these links, in no order: `link` (its place in the list) and the columns of `channels_of`.
+class EvidenceCount(NamedTuple):
+    points: int
+    last_ms: int
+
+
+def evidence_since(db: Session, from_ms: int) -> dict[tuple[str, str, str], EvidenceCount]:
+    """By mission, reference and variable."""
+    sql = "SELECT mission, reference_id, variable, count(*), max(time_ms) FROM evidence WHERE time_ms >= ? GROUP BY ALL"
+    return {row[:3]: EvidenceCount(*row[3:]) for row in db.rows(sql, [from_ms])}
+
+
+def read_watched_points(db: Session, variable: str, from_ms: Mapping[tuple[str, str], int]) -> pd.DataFrame:
+    """The points of each (mission, reference) from a time on, in no order, with the columns of `channels_of`.
 
     A buoy's pair from beyond the papers' 50 km is of the kind "distant buoy".
     Tandem pairs come as hourly means, and model pairs through their evidence. Users' exclusions apply. The detector's
     own do not, since they would remove their evidence.
     """
-    wanted = {"link": range(len(links)), "mission": [each.mission for each in links]}
-    with db.view("wanted", wanted | {"reference_id": [each.reference for each in links]}):
-        return db.frame(
+    import pandas as pd
+
+    missions, references = zip(*from_ms, strict=True)
+    wanted = {"link": range(len(from_ms)), "mission": missions, "reference_id": references}
+    with db.view("wanted", wanted | {"from_ms": list(from_ms.values())}):
+        points = db.arrays(
             """WITH chosen AS (
                 SELECT link, time, value, reference, site, coalesce(product, '') AS product,
                     CASE WHEN kind = 'buoy' AND distance_km > 50 THEN 'distant buoy' ELSE kind END AS kind,
                     CASE WHEN kind IN ('crossover', 'tandem') THEN reference_product ELSE '' END AS reference_product
                 FROM pairs JOIN wanted USING (mission, reference_id) WHERE variable = $variable AND kind <> 'model'
+                    AND time >= epoch_ms($from_ms::BIGINT) AND time >= epoch_ms(from_ms)
             ), points AS (
                 SELECT * EXCLUDE (value, reference), value - reference AS difference, reference AS level, 1 AS pairs
                 FROM chosen WHERE kind <> 'tandem'
@@ -64,21 +80,27 @@ def read_watched_points(db: Session, variable: str, links: list[Link]) -> pd.Dat
                 GROUP BY link, date_trunc('hour', time), site, kind, product, reference_product
                 UNION ALL BY NAME
                 SELECT link, epoch_ms(time_ms) AS time, e.* EXCLUDE (mission, reference_id, variable, time_ms)
-                FROM evidence e JOIN wanted USING (mission, reference_id) WHERE variable = $variable
+                FROM evidence e JOIN wanted USING (mission, reference_id)
+                WHERE variable = $variable AND time_ms >= $from_ms AND time_ms >= from_ms
                 UNION ALL BY NAME
                 SELECT link, epoch_ms(time_ms) AS time, kind, site, level, scale, pairs, -difference AS difference,
                     reference_product AS product, product AS reference_product
                 FROM evidence e JOIN wanted w ON e.mission = w.reference_id AND e.reference_id = w.mission
-                WHERE variable = $variable
+                WHERE variable = $variable AND time_ms >= $from_ms AND time_ms >= from_ms
             )
-            SELECT epoch_us(time) AS time_us, coalesce(mooring, 0) AS mooring, * EXCLUDE (time, mooring) FROM points
+            SELECT epoch_us(time) AS time_us, coalesce(mooring, 0) AS mooring, coalesce(scale, 'NaN') AS scale,
+                * EXCLUDE (time, mooring, scale) FROM points
             WHERE NOT EXISTS (
                 SELECT 1 FROM exclusions e
                 WHERE e.origin = 'user' AND e.lifted_at IS NULL AND e.station = points.site
                     AND coalesce(e.variable, $variable) = $variable
                     AND time >= coalesce(e.start, '-infinity') AND time < coalesce(e.until, 'infinity'))""",
-            {"variable": variable},
+            {"variable": variable, "from_ms": min(from_ms.values())},  # The earliest lets DuckDB skip row groups.
         )
+    # As categories, since pandas takes long over columns of text.
+    labels = ("kind", "site", "product", "reference_product")
+    points |= {name: pd.Categorical.from_codes(*pd.factorize(points[name])) for name in labels}
+    return pd.DataFrame(points, copy=False)
 
 
 def count_products(db: Session, mission: str, start: datetime, end: datetime) -> int:

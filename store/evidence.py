@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..config.detection import CROSSING_REACH_MS
 from ..config.missions import BUOYS
 from .session import Session
+from .watched import ALL_TIME_MS, LinkMark, mark_links
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +47,7 @@ def replace_evidence(db: Session, scopes: Collection[str], start_ms: int, end_ms
         AND (list_contains($scopes, mission) OR list_contains($scopes, reference_id))"""
     parameters = {"start_ms": start_ms, "end_ms": end_ms, "scopes": list(scopes)}
     db.execute(f"DELETE FROM evidence WHERE {chosen}", parameters)
+    mark_links(db, [LinkMark(scope, None, start_ms) for scope in scopes])
     if len(points):
         with db.view("made", points):
             sql = f"SELECT * FROM made WHERE {chosen} ORDER BY mission, reference_id, variable, kind, time_ms"
@@ -102,5 +104,6 @@ def replace_overpasses(db: Session, redone: pd.DataFrame, transfers: pd.DataFram
             DELETE FROM transfers t USING redone r WHERE learned AND (t.station, t.variable) = (r.station, r.variable);
             DELETE FROM outdated_stations"""
         )
+    mark_links(db, [LinkMark(BUOYS, None, max(int(redone["from_ms"].min()), ALL_TIME_MS))])
     db.insert("transfers", transfers)
     db.insert("evidence", points)

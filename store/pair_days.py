@@ -6,7 +6,9 @@ from collections.abc import Collection, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+from ..config.common.times import to_ms
 from .session import Session
+from .watched import LinkMark, mark_links
 
 if TYPE_CHECKING:
     from .packing import Columns
@@ -35,6 +37,7 @@ def recount_days(db: Session, touched: Collection[tuple[Any, ...]], first: datet
         return
     missions, references = zip(*touched, strict=True)
     span = {"start": _midnight(first), "end": _midnight(last) + _DAY}
+    mark_links(db, [LinkMark(mission, reference, to_ms(span["start"])) for mission, reference in touched])
     with db.view("touched", {"mission": missions, "reference_id": references}):
         db.execute(
             """DELETE FROM pair_days p USING touched t

@@ -1,7 +1,6 @@
 """The likeliest change in a fitted window: its kind, onset, size and p-value."""
 
 import math
-from collections.abc import Mapping
 from typing import TypedDict
 
 import numpy as np
@@ -10,7 +9,7 @@ from msgspec.structs import replace
 
 from ...config.common.findings import Kind, Shift
 from .baseline import LEAST_POINTS, Z_95, BaselineFit, Estimate, fit_baseline
-from .gross import MOST_GROSS_POINTS, strongest_tail
+from .gross import MOST_GROSS_POINTS
 from .series import YEAR_US, Floats, Integers, Series
 
 EDGE_POINTS = 4  # The fewest points on either side of a change that is not gross.
@@ -42,23 +41,17 @@ class ChangePoint(Struct, frozen=True):
         return replace(self, estimate=self.estimate.reversed())
 
 
+def likeliest_change(series: Series, kind: Kind | None = None) -> ChangePoint | None:
+    if len(series) < LEAST_POINTS:
+        return None
+    series = series.shortened(MAX_POINTS * 3 // 2)
+    return locate(series, fit_baseline(series), kind=kind)
+
+
 class ChangePointCache:
-    """Finds the likeliest change in a window of a series. Answers are kept, since old windows seldom change."""
+    """`likeliest_change`, under the name that benchmarks/rehearsal.py calls."""
 
-    def __init__(self, earlier: Mapping[str, ChangePoint | None] | None = None) -> None:
-        self._earlier = earlier or {}
-        self.answers: dict[str, ChangePoint | None] = {}
-
-    def __call__(self, window: Series, kind: Kind | None = None) -> ChangePoint | None:
-        if len(window) < LEAST_POINTS:
-            return None
-        key = f"{window.digest()} {kind}"
-        if key in self._earlier:
-            self.answers[key] = self._earlier[key]
-        elif key not in self.answers:
-            window = window.shortened(MAX_POINTS * 3 // 2)
-            self.answers[key] = locate(window, fit_baseline(window), kind=kind)
-        return self.answers[key]
+    __call__ = staticmethod(likeliest_change)
 
 
 def locate(series: Series, fit: BaselineFit, first: int = 0, kind: Kind | None = None) -> ChangePoint | None:
@@ -74,7 +67,7 @@ def locate(series: Series, fit: BaselineFit, first: int = 0, kind: Kind | None =
     kind = max(scans, key=lambda name: float(np.exp((scans[name] ** 2 - peak**2) / 2).sum()))
     start = _onset(fit, options[kind], scans[kind], kind)
     z = fit.as_deviate(peak, count - start)
-    tail, gross_z = strongest_tail(fit.gross_ratios(max(first, count - MOST_GROSS_POINTS), count))
+    tail, gross_z = fit.gross_tail(fit.gross_test(), first)
     # The gross test looks only so far back, so it cannot date a fault that fills its whole reach.
     if gross_z > z and (tail < MOST_GROSS_POINTS - EDGE_POINTS or count - start < tail):
         kind, start = "jump", count - tail

@@ -1,6 +1,7 @@
 """From stored points to the series that are watched: one of the level, and one of high values alone."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...config.quantities import Comparison
 from ..evidence.slots import SLOT_MS
 from ..matching.track import Columns, select
 from .alarms import label_codes
+from .network import LinkKey
 from .series import NO_SITE, PAIR_MEMORY, Floats, Integers, Mask, Series, build_series, label_code
 
 # Tuned on August 2021: a slot's mean covers many seas, so little of its error lasts for days.
@@ -30,7 +32,7 @@ class Channels(NamedTuple):
     products: frozenset[str]
 
 
-def channels_of(keys: Sequence[tuple[str, str]], points: pd.DataFrame, comparison: Comparison) -> list[Channels]:
+def channels_of(keys: Sequence[LinkKey], points: pd.DataFrame, comparison: Comparison) -> list[Channels]:
     """The channels of each (mission, reference). A point's `link` is its place among these keys.
 
     The other columns are time_us, difference, level, scale, pairs, kind, site, mooring, product and reference_product.
@@ -80,7 +82,7 @@ def _channels(mission: str, reference: str, points: Columns, names: dict[int, st
 
 
 def _is_kind(points: Columns, *kinds: str) -> Mask:
-    return np.asarray(np.any([points["kind"] == label_code(kind) for kind in kinds], axis=0))
+    return reduce(np.logical_or, [points["kind"] == label_code(kind) for kind in kinds])
 
 
 def _counted_twice(points: Columns) -> Mask:

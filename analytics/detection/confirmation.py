@@ -6,6 +6,8 @@ are already known, so that the echoes of a fault in other series come to nothing
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +15,13 @@ import numpy as np
 from ...config.detection import Detection
 from .attribution import Attribution, AttributionTest
 from .baseline import Z_95
-from .change_point import ChangePoint, ChangePointCache
+from .change_point import MAX_POINTS, ChangePoint
 from .faults import RETURN_SHARE, Fault
-from .network import ComparisonNetwork, Watch
-from .sequential import STEP_OVER_RAMP, DetectedChange, finding_threshold, reach, threshold, windows_around
+from .history import History, Split
+from .network import Instrument
+from .sequential import STEP_OVER_RAMP, DetectedChange, finding_threshold, threshold
 from .series import Series
+from .watches import Watch, WatchedNetwork
 
 # All are chosen.
 _UPHELD_Z = 4.0  # A fault that has once passed its threshold stands while all the data shows it this clearly.
@@ -27,35 +31,58 @@ _UNEXPLAINED_Z = 4.5  # A step this clear on top of a drift is a fault of its ow
 _EXPECTED_RETURN_Z = 3.0  # Enough for a return that later data has already shown to be there.
 
 
-class Watched(NamedTuple):
-    series: Series
-    alarms: list[DetectedChange]
-    false_alarms_per_year: float  # Its share of the rate that is allowed for findings.
+class Window(NamedTuple):
+    """An alarm, with the span in which later data can refine it."""
 
-
-class CandidateAlarm(NamedTuple):
     alarm: DetectedChange
-    watch: Watch
-    false_alarms_per_year: float
     start_us: float
     end_us: float  # The onset of the series' next alarm, if that comes before `far_us`.
     far_us: float
 
 
+class Watched(NamedTuple):
+    windows: list[Window]
+    false_alarms_per_year: float  # Its share of the rate that is allowed for findings.
+
+
+class CandidateAlarm(NamedTuple):
+    alarm: DetectedChange
+    start_us: float
+    end_us: float
+    far_us: float
+    watch: Watch
+    false_alarms_per_year: float
+
+
+def windows_around(history: History, alarms: list[DetectedChange]) -> Iterator[Window]:
+    for alarm, following in zip_longest(alarms, alarms[1:]):
+        start_us, far_us = _reach(history, alarm)
+        yield Window(alarm, start_us, min(far_us, following.time_us) if following else far_us, far_us)
+
+
+def _reach(history: History, alarm: DetectedChange) -> tuple[float, float]:
+    """The widest span that is fitted around an alarm."""
+    near = history.around(alarm.time_us, alarm.detected_us, MAX_POINTS // 2 + 1)
+
+    def find() -> tuple[int | None, int | None]:
+        series = near.read()
+        first = series.position(alarm.time_us) - MAX_POINTS // 2
+        last = series.position(alarm.detected_us) + MAX_POINTS // 2
+        start_us = int(series.time_us[first]) if first > 0 else None
+        return start_us, int(series.time_us[last]) if last < len(series) else None
+
+    start_us, end_us = near.remembered(("reach", alarm.time_us, alarm.detected_us), tuple[int | None, int | None], find)
+    return -inf if start_us is None else start_us, inf if end_us is None else end_us
+
+
 def find_faults(
-    network: ComparisonNetwork,
-    watched: Mapping[Watch, Watched],
-    settings: Detection,
-    least_size: float,
-    change_points: ChangePointCache,
+    network: WatchedNetwork, watched: Mapping[Watch, Watched], settings: Detection, least_size: float
 ) -> list[Fault]:
     candidates = [
-        CandidateAlarm(alarm, watch, rate, start, end, reach(series, alarm)[1])
-        for watch, (series, alarms, rate) in watched.items()
-        for alarm, start, end in windows_around(series, alarms)
+        CandidateAlarm(*window, watch, rate) for watch, (windows, rate) in watched.items() for window in windows
     ]
     onsets_us = sorted(each.alarm.time_us for each in candidates if not each.watch.instrument.station)
-    confirmation = AlarmConfirmation(network, settings, least_size, change_points, onsets_us)
+    confirmation = AlarmConfirmation(network, settings, least_size, onsets_us)
     faults = []
     for candidate in sorted(candidates, key=lambda each: (each.alarm.detected_us, -each.alarm.statistic)):
         for _ in range(_CHANGES_PER_ALARM):
@@ -68,10 +95,9 @@ def find_faults(
 
 @dataclass
 class AlarmConfirmation:
-    network: ComparisonNetwork
+    network: WatchedNetwork
     settings: Detection
     least_size: float
-    change_points: ChangePointCache
     onsets_us: list[int]
 
     def confirm(self, candidate: CandidateAlarm) -> Fault | None:
@@ -87,7 +113,7 @@ class AlarmConfirmation:
         # What passed the threshold for a while, and then no longer, has ended, is still there, or was chance.
         if not (found := self._passing(differences, candidate)) or not (fault := self._fault(candidate, *found)):
             return None
-        whole = self.change_points(differences.between(candidate.start_us, candidate.far_us))
+        whole = differences.between(candidate.start_us, candidate.far_us).likeliest_change()
         if whole and whole.statistic >= _UPHELD_Z and _alike(whole, found[0], candidate.alarm):
             return replace(fault, ended_us=self._return_us(fault, None))
         ended_us = self._return_us(fault, _EXPECTED_RETURN_Z)
@@ -109,7 +135,7 @@ class AlarmConfirmation:
             change = change.reversed()
         if attribution.other is None:
             # The named instrument's own differences hold all the evidence, so they date the change best.
-            sharper = self.change_points(self.network.differences(attribution.instrument).between(start_us, end_us))
+            sharper = self.network.differences(attribution.instrument).between(start_us, end_us).likeliest_change()
             if sharper and sharper.statistic > change.statistic and _alike(sharper, change, candidate.alarm):
                 change = sharper
         detected_us = max(candidate.alarm.detected_us, change.time_us)
@@ -124,32 +150,33 @@ class AlarmConfirmation:
                 quiet_us = 2 * onset - change.time_us
         return [*cuts, end_us]
 
-    def _passing(self, differences: Series, candidate: CandidateAlarm) -> tuple[ChangePoint, float] | None:
+    def _passing(self, differences: History, candidate: CandidateAlarm) -> tuple[ChangePoint, float] | None:
         """The change behind an alarm, from the data up to whichever moment showed it best, and that moment."""
         found = []
-        for end_us in _doubling_ends(candidate.alarm, min(candidate.end_us, differences.time_us[-1])):
-            change = self.change_points(differences.between(candidate.start_us, end_us))
+        for end_us in _doubling_ends(candidate.alarm, min(candidate.end_us, differences.last_us)):
+            change = differences.between(candidate.start_us, end_us).likeliest_change()
             if change is None or change.statistic < _FADED_Z:
                 break
             if self._significant(differences, candidate, end_us):
                 found.append((change, end_us))
         return max(found, key=lambda each: each[0].statistic, default=None)
 
-    def _significant(self, differences: Series, candidate: CandidateAlarm, end_us: float) -> ChangePoint | None:
+    def _significant(self, differences: History, candidate: CandidateAlarm, end_us: float) -> ChangePoint | None:
         window = differences.between(candidate.start_us, end_us)
-        change = self.change_points(window)
+        change = window.likeliest_change()
         if change is None or change.time_us > candidate.alarm.detected_us:
             return None
         # Chance overstates what it brings over the threshold, so the low end of the interval must be large enough.
         low_share = 1 - Z_95 / max(abs(change.estimate.statistic), Z_95)
-        large = low_share * abs(change.level_at(int(window.time_us[-1]))) >= STEP_OVER_RAMP * self.least_size
+        level = change.level_at(window.time_at(-1)) if change.kind == "drift" else change.estimate.size
+        large = low_share * abs(level) >= STEP_OVER_RAMP * self.least_size
         return change if large and change.statistic >= _threshold(change, candidate) else None
 
-    def _one_drift(self, window: Series, change: ChangePoint) -> bool:
+    def _one_drift(self, window: History, change: ChangePoint) -> bool:
         """Whether a drift, which can raise several alarms on its way, explains the whole window."""
         if change.kind != "drift":
             return False
-        rest = self.change_points(window.split_at(change.time_us, trending=True), "jump")
+        rest = window.split(Split(change.time_us, trending=True)).likeliest_change("jump")
         return rest is None or rest.white_statistic < _UNEXPLAINED_Z
 
     def _return_us(self, fault: Fault, least_statistic: float | None) -> int | None:
@@ -157,14 +184,22 @@ class AlarmConfirmation:
         moved, change = fault.attribution, fault.change
         since = fault.known_to(self.network).differences(moved.instrument).between(change.time_us, fault.span_us[1])
         # A drift is taken for level here, or its own slope would take up the step that ends it.
-        since = replace(since, trending=since.trending & (change.kind != "drift"))
-        back = self.change_points(since[moved.other.opposite(since)] if moved.other else since, "jump")
+        since = since.edited(_level) if change.kind == "drift" else since
+        back = (since.edited(_against, moved.other) if moved.other else since).likeliest_change("jump")
         if back is None:
             return None
         needed = least_statistic or threshold(np.array([back.window_years]), self.settings.false_alarms_per_year)[0]
         level = change.level_at(back.time_us) / (2 if change.kind == "drift" else 1)  # Its mean until then.
         left, allowed = level + back.estimate.size, max(RETURN_SHARE * abs(level), 2.5 * back.estimate.standard_error)
         return back.time_us if back.statistic >= needed and abs(left) < min(allowed, abs(level)) else None
+
+
+def _level(series: Series) -> Series:
+    return replace(series, trending=np.zeros(len(series), bool))
+
+
+def _against(series: Series, other: Instrument) -> Series:
+    return series[other.opposite(series)]
 
 
 def _threshold(change: ChangePoint, candidate: CandidateAlarm) -> float:

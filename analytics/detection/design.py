@@ -6,8 +6,9 @@ difference = offset + bent line in the reference's value (both for each segment)
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
-from .noise import huber_weights, median, noise_scale, robust_scale
+from .noise import fit_scatter, huber_weights, median, robust_scale
 from .series import NO_SITE, YEAR_US, Floats, Integers, Series
 
 _MAX_SITES = 150  # Chosen: it bounds the cost of a fit.
@@ -17,71 +18,123 @@ _ONSET_GRID = 1 - np.linspace(0.02, 1, 100) ** 2
 # calibrations have slopes within 0.2 of 1.
 _SLOPE_PRIOR = 0.2
 _BEND_PRIOR = 0.04
+_SEGMENT_TERMS = 4
 
 
-class BaselineDesign(NamedTuple):
-    years: Floats  # From the last fitted point.
-    difference: Floats  # Less its segment's median.
-    segment: Integers  # Numbered from 0.
-    scale: float  # The scatter of a typical point.
-    expected: Floats  # Each point's expected scatter, relative to a typical one's.
-    design: Floats  # One row a term; the sites come last.
-    prior: Floats  # Each term's prior precision.
-    sites: int
+class Terms(Struct, frozen=True):
+    """The terms that were chosen for some points: the season, four for each segment, the drifts, and the sites."""
+
+    segments: list[int]  # Rising codes.
+    medians: list[float]  # Of each segment's differences.
+    drifts: list[tuple[int, int]]  # A segment's number, and the time from which it is known to drift.
+    sites: list[int]  # Rising codes.
+    low: float  # Four values of the reference. The line bends at `middle` and `high`, and is level above `top`.
+    middle: float
+    high: float
+    top: float
+    typical_scale: float
+
+    @property
+    def count(self) -> int:
+        return 1 + _SEGMENT_TERMS * len(self.segments) + len(self.drifts) + len(self.sites)
 
 
-def baseline_design(series: Series, count: int) -> BaselineDesign:
-    """The terms for every point, chosen from the first `count` alone."""
-    years = (series.time_us - series.time_us[count - 1]) / YEAR_US
-    known, segment = _numbered(series.segment, count)
-    offsets = np.array([median(series.difference[:count][segment[:count] == k]) for k in range(known)] + [0.0])
-    difference, expected = series.difference - offsets[segment], series.scale / median(series.scale[:count])
-    scale = robust_scale(difference[:count] / expected[:count])
-    return BaselineDesign(years, difference, segment, scale, expected, *_design(series, count, years, segment, scale))
+class Design:
+    """The terms' values at the points of a series. A point has one segment and one site, so most of them are 0."""
+
+    def __init__(self, terms: Terms, series: Series) -> None:
+        self.terms = terms
+        self.segment = _numbered(series.segment, terms.segments)
+        self.difference = series.difference - np.array([*terms.medians, 0.0])[self.segment]
+        self.expected = series.scale / terms.typical_scale  # Each point's scatter, relative to a typical one's.
+        level = np.minimum(series.reference_value, terms.top) - terms.middle
+        self._bent_line = level, np.minimum(level, 0), np.maximum(level - terms.high + terms.middle, 0)
+        self._season, self._site = series.season - terms.middle, _numbered(series.site, terms.sites)
+        self._drifts = [
+            ((self.segment == number) & series.trending) * ((series.time_us - start_us) / YEAR_US)
+            for number, start_us in terms.drifts
+        ]
+
+    def matrix(self) -> Floats:
+        """One row a term. The terms must have been chosen for these points."""
+        count, sites = self.terms.count, len(self.terms.sites)
+        matrix, point = np.zeros((count + 1, len(self.segment))), np.arange(len(self.segment))
+        matrix[0] = self._season
+        for row, values in enumerate((1.0, *self._bent_line), 1):
+            matrix[row + _SEGMENT_TERMS * self.segment, point] = values
+        for row, values in enumerate(self._drifts, count - sites - len(self._drifts)):
+            matrix[row] = values
+        matrix[count - sites + self._site, point] = 1.0  # The spare last row takes the points of no fitted site.
+        return matrix[:count]
+
+    def times(self, coefficients: list[float]) -> Floats:
+        """The sum of the terms at each point. Those of a segment or site that was not fitted are 0."""
+        drifts = 1 + _SEGMENT_TERMS * len(self.terms.segments)
+        sites = drifts + len(self._drifts)
+        offset, *slopes = np.array(coefficients[1:drifts] + [0.0] * _SEGMENT_TERMS).reshape(-1, _SEGMENT_TERMS).T
+        total: Floats = offset[self.segment] + np.array([*coefficients[sites:], 0.0])[self._site]
+        factors = coefficients[0], *(slope[self.segment] for slope in slopes), *coefficients[drifts:sites]
+        for factor, values in zip(factors, (self._season, *self._bent_line, *self._drifts), strict=True):
+            total += factor * values
+        return total
 
 
-def first_fit(
-    terms: BaselineDesign, reference_value: Floats, suspect: int | None
-) -> tuple[Floats, Floats, Floats, float, int]:
-    """Rough coefficients; priors that follow how far the sites differ; and the results of `_without_step`."""
-    count, prior = len(reference_value), terms.prior.copy()
-    design, observed, expected = terms.design[:, :count], terms.difference[:count], terms.expected[:count]
-    weights = huber_weights(observed / (terms.scale * expected)) / (terms.scale * expected) ** 2
-    coefficients = np.asarray(np.linalg.solve(normal_matrix(design, weights, prior), design @ (weights * observed)))
-    residual = observed - coefficients @ design
-    if terms.sites:
-        site_variance = 2 * float(np.mean(coefficients[-terms.sites :] ** 2))
-        prior[-terms.sites :] = 1 / max(site_variance, (0.5 * terms.scale) ** 2)
-    scale = noise_scale(residual, expected, reference_value, terms.segment[:count])
-    return coefficients, prior, *_without_step(observed, design, prior, residual, scale, suspect)
+class FirstFit(NamedTuple):
+    coefficients: Floats
+    prior: Floats  # Each term's prior precision. That of the sites follows how far they differ.
+    residual_without_step: Floats
+    parameters: float  # Their effective number.
+    step_start: int
 
 
-def _numbered(codes: Integers, count: int) -> tuple[int, Integers]:
-    """Number the codes among the first points from 0; later newcomers all get the next number."""
-    known = np.unique(codes[:count])
-    index = np.minimum(np.searchsorted(known, codes), len(known) - 1)
-    return len(known), np.where(known[index] == codes, index, len(known))
-
-
-def _design(series: Series, count: int, years: Floats, segment: Integers, scale: float) -> tuple[Floats, Floats, int]:
-    """The terms of the baseline, their prior precisions, and how many of them, at the end, are sites."""
+def choose_terms(series: Series) -> Terms:
+    count, segment = len(series), series.segment
+    codes = np.unique(segment).tolist()
+    members = [segment == code for code in codes]
+    drifting = (member & series.trending for member in members) if series.trending.any() else ()
     quantiles = [count // 7, count // 2, count * 6 // 7, count * 49 // 50]
-    low, middle, high, top = np.sort(series.reference_value[:count])[quantiles]
-    level = np.minimum(series.reference_value, 3 * top - 2 * low) - middle
-    shapes = np.array([np.ones(len(level)), level, np.minimum(level, 0), np.maximum(level - high + middle, 0)])
+    low, middle, high, top = np.sort(series.reference_value)[quantiles].tolist()
+    return Terms(
+        segments=codes,
+        medians=[median(series.difference[member]) for member in members],
+        drifts=[(number, int(series.time_us[own.argmax()])) for number, own in enumerate(drifting) if own.any()],
+        sites=sorted(_busiest_sites(series.site).tolist()),
+        low=low,
+        middle=middle,
+        high=high,
+        top=3 * top - 2 * low,
+        typical_scale=median(series.scale),
+    )
+
+
+def first_fit(design: Design, matrix: Floats, reference_value: Floats, suspect: int | None) -> FirstFit:
+    """A rough fit, and what it leaves once a step at `suspect` is fitted too; by default the likeliest."""
+    observed, expected, sites = design.difference, design.expected, len(design.terms.sites)
+    typical = robust_scale(observed / expected)
+    prior = _prior(design.terms, typical)
+    weights = huber_weights(observed / (typical * expected)) / (typical * expected) ** 2
+    coefficients = np.asarray(np.linalg.solve(normal_matrix(matrix, weights, prior), matrix @ (weights * observed)))
+    residual = observed - coefficients @ matrix
+    if sites:
+        prior[-sites:] = 1 / max(2 * float(coefficients[-sites:] @ coefficients[-sites:]) / sites, (0.5 * typical) ** 2)
+    points = expected, reference_value, design.segment
+    scale = fit_scatter(residual, *points).at(*points)
+    return FirstFit(coefficients, prior, *_without_step(observed, matrix, prior, residual, scale, suspect))
+
+
+def _numbered(codes: Integers, known: list[int]) -> Integers:
+    """Each code's place among the rising `known` ones. All others get the next number."""
+    padded = np.array([*known, -1])
+    index = padded[:-1].searchsorted(codes)
+    return np.where(padded[index] == codes, index, len(known))
+
+
+def _prior(terms: Terms, scale: float) -> Floats:
+    """Each term's prior precision, where a typical point scatters by `scale`."""
     # Noise in the reference flattens the slope from pair to pair, but not that from season to season.
-    dilution = min(0.5 * scale**2 / ((high - low) ** 2 / 4 + 1e-12), 0.3)
-    rows, widths = [series.season - middle], [dilution]
-    for number in range(int(segment[:count].max()) + 1):
-        member = segment == number
-        rows.extend(shapes * member)
-        widths += [1e3 * scale, _SLOPE_PRIOR, _BEND_PRIOR, _BEND_PRIOR]
-        if (drifting := member & series.trending)[:count].any():
-            rows.append(drifting * (years - years[np.argmax(drifting)]))
-            widths.append(1e3 * scale)
-    sites = _busiest_sites(series.site[:count])
-    design = np.vstack([*rows, series.site == sites[:, None]])
-    return design, np.array(widths + [2 * scale] * len(sites)) ** -2.0, len(sites)
+    dilution = min(0.5 * scale**2 / ((terms.high - terms.low) ** 2 / 4 + 1e-12), 0.3)
+    segments = [1e3 * scale, _SLOPE_PRIOR, _BEND_PRIOR, _BEND_PRIOR] * len(terms.segments)
+    return np.array([dilution, *segments] + [1e3 * scale] * len(terms.drifts) + [2 * scale] * len(terms.sites)) ** -2.0
 
 
 def _busiest_sites(site: Integers) -> Integers:
@@ -103,7 +156,7 @@ def _without_step(
     covariance = np.linalg.inv(normal_matrix(design, weights, prior))
     residual = observed - covariance @ (design @ (weights * observed)) @ design
     starts = _likely_starts(residual, weights) if start is None else np.array([min(start, count - 1)])
-    sums = tail_sums(np.vstack([residual, np.ones(count), design]) * weights, starts)
+    sums = tail_sums(weights, starts, residual, 1.0, design)
     absorbed = covariance @ sums[2:]
     precision = np.maximum(sums[1] - (absorbed * sums[2:]).sum(axis=0), LEAST_UNABSORBED * sums[1])
     best = int(np.argmax(sums[0] ** 2 / precision))
@@ -127,6 +180,9 @@ def normal_matrix(design: Floats, weights: Floats, prior: Floats) -> Floats:
     return np.asarray(scaled @ scaled.T + np.diag(prior))
 
 
-def tail_sums(terms: Floats, starts: Integers) -> Floats:
-    """Each row's sum from each of the rising `starts` to its end."""
+def tail_sums(weights: Floats, starts: Integers, first: Floats, second: Floats | float, design: Floats) -> Floats:
+    """The weighted sums from each of the rising `starts` to the end, of two rows and then of the design's."""
+    terms = np.empty((2 + len(design), len(weights)))
+    terms[0], terms[1] = first * weights, second * weights
+    np.multiply(design, weights, out=terms[2:])
     return np.add.reduceat(terms, starts, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]

@@ -8,7 +8,7 @@ import msgspec
 
 from .attribution import Attribution, AttributionTest
 from .change_point import ChangePoint
-from .network import ComparisonNetwork
+from .watches import WatchedNetwork
 
 _NEEDED_Z = 3.0  # Chosen: a fault that the others leave weaker than this is their echo.
 RETURN_SHARE = 0.35  # Chosen: a level is back once no more than this share of the change is left.
@@ -26,22 +26,22 @@ class Fault:
     ended_us: int | None = None
     follows: bool = False  # It is the end of an earlier fault, and no fault itself.
 
-    def known_to(self, network: ComparisonNetwork) -> ComparisonNetwork:
+    def known_to(self, network: WatchedNetwork) -> WatchedNetwork:
         moved = self.attribution.instrument, self.attribution.other
         network = network.split_at(*moved, self.change.time_us, self.change.kind == "drift")
         return network if self.ended_us is None else network.split_at(*moved, self.ended_us, False)
 
-    def tested_in(self, network: ComparisonNetwork) -> AttributionTest:
+    def tested_in(self, network: WatchedNetwork) -> AttributionTest:
         start_us, end_us = self.span_us
         return AttributionTest(network, self.change, start_us, min(end_us, self.ended_us or end_us))
 
 
-def knowing(network: ComparisonNetwork, faults: Iterable[Fault]) -> ComparisonNetwork:
+def knowing(network: WatchedNetwork, faults: Iterable[Fault]) -> WatchedNetwork:
     """The network in which these faults no longer show."""
     return reduce(lambda known, fault: fault.known_to(known), faults, network)
 
 
-def refit_jointly(network: ComparisonNetwork, faults: list[Fault]) -> list[tuple[Fault, AttributionTest]]:
+def refit_jointly(network: WatchedNetwork, faults: list[Fault]) -> list[tuple[Fault, AttributionTest]]:
     """Measure each fault with all the others allowed for, and drop those that the others explain."""
     faults = list(faults)
     while faults:

@@ -7,21 +7,21 @@ from msgspec.structs import replace
 
 from ...config.common.findings import Change, Evidence, Finding, Grounds, Shape, Subject
 from ...config.missions import BUOYS
-from .attribution import AttributionTest
+from .attribution import AttributionTest, Counts
 from .baseline import Z_95, Estimate
-from .change_point import EDGE_POINTS, ChangePoint, ChangePointCache, as_shift, interval, plain_p_value
+from .change_point import EDGE_POINTS, ChangePoint, as_shift, interval, plain_p_value
+from .confirmation import Window
 from .faults import Fault
-from .network import ComparisonNetwork, Instrument
-from .sequential import Window
-from .series import Mask, Series, to_datetime
+from .history import History, Split
+from .network import Instrument
+from .series import to_datetime
+from .watches import WatchedNetwork
 
 _UPHELD_P = 0.01  # Chosen.
 _SHAPE_Z = 3.0  # Chosen: high seas must differ this clearly from the rest before a shape is named.
 
 
-def series_changes(
-    key: tuple[str, str, str], series: Series, alarms: Iterable[Window], change_points: ChangePointCache
-) -> Iterator[Change]:
+def series_changes(key: tuple[str, str, str], series: History, alarms: Iterable[Window]) -> Iterator[Change]:
     """The alarms that later data upholds, dated and sized anew; and the strongest step, if it is none of them."""
 
     def change(found: ChangePoint, detected_us: int | None = None) -> Change:
@@ -37,12 +37,12 @@ def series_changes(
             significant=detected_us is not None,
         )
 
-    strongest, known = change_points(series, "jump"), series
-    for alarm, start, end in sorted(alarms, key=lambda each: each[0].detected_us):
-        found = change_points(known.between(start, end))
+    strongest, known = series.likeliest_change("jump"), series
+    for alarm, start, end, _ in sorted(alarms, key=lambda each: each.alarm.detected_us):
+        found = known.between(start, end).likeliest_change()
         if found and found.p_value <= _UPHELD_P and found.time_us <= alarm.detected_us:
             yield change(found, alarm.detected_us)
-            known = known.split_at(found.time_us, trending=found.kind == "drift")
+            known = known.split(Split(found.time_us, found.kind == "drift"))
             slack_us = alarm.detected_us - min(alarm.time_us, found.time_us)
             if strongest and found.kind == "jump" and abs(strongest.time_us - found.time_us) <= slack_us:
                 strongest = None
@@ -50,15 +50,13 @@ def series_changes(
         yield change(strongest)
 
 
-def finding_of(network: ComparisonNetwork, fault: Fault, test: AttributionTest, variable: str, shape: Shape) -> Finding:
+def finding_of(network: WatchedNetwork, fault: Fault, test: AttributionTest, variable: str, shape: Shape) -> Finding:
     """Write a fault up with its evidence and grounds. `with_ids` gives it its id later."""
     attribution, estimate = fault.attribution, fault.change.estimate
     instrument, other, alternative = attribution.instrument, attribution.other, attribution.alternative
 
     def rows(of: Instrument, whole: Estimate) -> Iterator[Evidence]:
-        differences = test.differences(of)
-        after, sizes = differences.time_us >= fault.change.time_us, test.sizes(of, differences.counterpart)
-        return evidence_rows(network, of, differences, after, sizes, whole)
+        return evidence_rows(network, of, test.counts(of), test.sizes(of, "counterpart"), whole)
 
     evidence = [] if shape == "noise" else list(rows(instrument, estimate))
     if other and other.name != BUOYS and instrument.name != BUOYS:
@@ -97,7 +95,7 @@ def finding_of(network: ComparisonNetwork, fault: Fault, test: AttributionTest, 
     )
 
 
-def with_high_seas(finding: Finding, fault: Fault, high: ComparisonNetwork) -> Finding:
+def with_high_seas(finding: Finding, fault: Fault, high: WatchedNetwork) -> Finding:
     """Add what high seas did at a mission's fault. If they clearly moved further, it is a change of scale."""
     instrument = fault.attribution.instrument
     if finding.subject != "mission" or finding.grounds is None or instrument.name not in high.names.values():
@@ -111,23 +109,21 @@ def with_high_seas(finding: Finding, fault: Fault, high: ComparisonNetwork) -> F
     return replace(finding, shape="scale" if further else finding.shape, grounds=grounds)
 
 
-def _rank(network: ComparisonNetwork, instrument: Instrument) -> tuple[bool, str]:
+def _rank(network: WatchedNetwork, instrument: Instrument) -> tuple[bool, str]:
     """Of two instruments, the one that is a mission is named first."""
     return instrument.name not in network.missions, instrument.name
 
 
 def evidence_rows(
-    network: ComparisonNetwork,
+    network: WatchedNetwork,
     instrument: Instrument,
-    differences: Series,
-    after: Mask,
+    counts: Mapping[int, Counts],
     sizes: Mapping[int, Estimate],
     whole: Estimate,
 ) -> Iterator[Evidence]:
     """A row for each counterpart in `sizes`. It shows the change if its 95% interval lies on the side of the whole."""
     for name, code in sorted((network.names[code], code) for code in sizes):
-        own = differences.counterpart == code
-        if np.count_nonzero(own & ~after) < EDGE_POINTS:
+        if counts[code].points_before < EDGE_POINTS:
             continue
         # A row is mission − reference, so a buoy's or a model's move has its sign turned.
         turned = instrument.name not in network.missions
@@ -138,7 +134,7 @@ def evidence_rows(
             station=instrument.station or None,
             **interval(estimate),
             p_value=plain_p_value(estimate.statistic),
-            pairs_before=int(differences.pairs[own & ~after].sum()),
-            pairs_after=int(differences.pairs[own & after].sum()),
+            pairs_before=counts[code].pairs_before,
+            pairs_after=counts[code].pairs_after,
             shows=bool(sizes[code].statistic * np.sign(whole.size) >= Z_95),
         )

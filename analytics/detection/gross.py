@@ -5,7 +5,10 @@ freedom. A point with the residual r, to which the move would add m, gives the l
 2 ln(3 + r²) − 2 ln(3 + min(r − m, 0)²).
 """
 
+import math
+
 import numpy as np
+from msgspec import Struct
 
 from .series import Floats
 
@@ -16,9 +19,17 @@ _MOST_PER_POINT = 7.0  # Chosen, so that two wild values stay below any threshol
 _SEARCH_COST = 2.0  # ln 6, rounded up, for the six moves.
 
 
+class GrossTest(Struct, frozen=True):
+    doubt: float  # A factor on the noise.
+    moves: list[float]
+
+    def ratios(self, residual: Floats, weight: Floats) -> Floats:
+        return log_ratios(residual / self.doubt, weight / self.doubt, np.array(self.moves))
+
+
 def gross_moves(weight: Floats, least_size: float) -> Floats:
     """The sizes δ to try, in the variable's unit. `weight` is what a unit step adds to each residual."""
-    typical = float(np.sqrt(np.mean(weight**2))) + 1e-12
+    typical = math.sqrt(weight @ weight / len(weight)) + 1e-12
     return np.asarray(np.sign(_MOVES) * np.maximum(np.abs(_MOVES) / typical, least_size))
 
 

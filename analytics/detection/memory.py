@@ -4,6 +4,7 @@ The scores are taken as white noise plus a slow part, with a share s of its vari
 A young series cannot rule a slow part out, so several (s, τ) are kept, each with its probability.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from .series import Floats, Integers
 # nothing planted. Shares are tried as multiples of the series' expected one.
 _FACTORS = 2.0 ** np.arange(-4, 7, 2 / 3)
 _LASTING_DAYS = np.array([0.25, 0.7, 1.8, 3.0, 5.0, 12.0, 20.0, 45.0])
+# Each possibility's, of which the first is no slow part.
+_EACH_FACTOR = np.r_[0.0, np.tile(_FACTORS, len(_LASTING_DAYS))]
+_EACH_LASTING_DAYS = np.repeat(_LASTING_DAYS, len(_FACTORS))
 _WEATHER = np.array([0.3, 0.3, 0.5, 1.0, 0.3, 5e-3, 5e-4, 5e-5])
 _SEASON = np.array([0, 0, 0, 0, 0, 0, 1.0, 1.0])
 # Single pairs seldom have a slow part. Other shares than the expected one count only once the data shows them.
@@ -51,13 +55,14 @@ class Memory(NamedTuple):
         passing z. A rarer z gives more weight to the slower parts.
         """
         factors = self._factors(windows)
-        half = np.broadcast_to(np.clip(deviate, 1.0, _RAREST) ** 2 / 2, len(windows))
+        half = np.minimum(np.maximum(deviate, 1.0), _RAREST) ** 2 / 2
         # Newton's method from below: the logarithm of the sum is convex in k.
         factor = np.max(factors * (1 + self.log_probability[:, None] / half), axis=0).clip(min=factors.min(axis=0))
+        prior, slopes = self.log_probability[:, None] + half, half / factors
         for _ in range(4):
-            terms = np.exp(self.log_probability[:, None] + half * (1 - factor / factors))
+            terms = np.exp(prior - factor * slopes)
             total = terms.sum(axis=0)
-            factor = factor + np.log(total) * total / (half * (terms / factors).sum(axis=0))
+            factor = factor + np.log(total) * total / (terms * slopes).sum(axis=0)
         return np.asarray(np.maximum(factor, 1.0))
 
     def _factors(self, windows: Integers) -> Floats:
@@ -80,19 +85,25 @@ def fit_memory(scores: Floats, spacing_days: float, expected_share: float, pairs
     """
     count = len(scores)
     odds = _PAIR_ODDS + _MEAN_ODDS * min((pairs - 1) / _MANY_PAIRS, 1) + _SPARSE_ODDS * min(spacing_days / 2, 1) ** 4
-    log_odds = np.log(np.r_[1.0, odds.ravel() * _ODDS_PER_ALARM ** min(alarms, 3)])
-    share = np.r_[0.0, np.tile(np.minimum(expected_share * _FACTORS, _LARGEST_SHARE), len(_LASTING_DAYS))]
-    lasting = np.r_[1.0, np.repeat(_LASTING_DAYS / max(spacing_days, 1e-6), len(_FACTORS))]
+    log_odds = np.concatenate([[0.0], np.log(odds.ravel() * _ODDS_PER_ALARM ** min(alarms, 3))])
+    share = np.minimum(expected_share * _EACH_FACTOR, _LARGEST_SHARE)
+    lasting = np.concatenate([[1.0], _EACH_LASTING_DAYS / max(spacing_days, 1e-6)])
     white = np.ones(len(share))
-    edges = np.unique(np.geomspace(_SLOWEST_KEPT, max(count * _HIGHEST_FREQUENCY, _SLOWEST_KEPT), _BANDS).astype(int))
+    edges = _band_edges(count)
     if len(edges) > 1:
         power = np.add.reduceat(np.abs(np.fft.rfft(scores)[: edges[-1]]) ** 2, edges[:-1]) / count
-        waves, frequency = np.diff(edges), (edges[:-1] + edges[1:] - 1) / (2 * count)
+        waves, frequency = edges[1:] - edges[:-1], (edges[:-1] + edges[1:] - 1) / (2 * count)
         shape = 1 + 2 * (share * lasting)[:, None] / (1 + (2 * np.pi * frequency * lasting[:, None]) ** 2)
         # The white variance is expected to be what the slow part leaves of 1.
         expected, total = 1 / (1 + share), waves.sum() + _WHITE_PRIOR_WAVES
         white = ((power / shape).sum(axis=1) + _WHITE_PRIOR_WAVES * expected) / total
         log_odds += _WHITE_PRIOR_WAVES * np.log(expected) - total * np.log(white) - np.log(shape) @ waves
-    log_odds -= np.logaddexp.reduce(log_odds)
+    log_odds -= log_odds.max()
+    log_odds -= np.log(np.exp(log_odds).sum())
     likely = log_odds > -18
     return Memory(count, log_odds[likely], white[likely], share[likely], lasting[likely])
+
+
+@lru_cache(1000)
+def _band_edges(count: int) -> Integers:
+    return np.unique(np.geomspace(_SLOWEST_KEPT, max(count * _HIGHEST_FREQUENCY, _SLOWEST_KEPT), _BANDS).astype(int))

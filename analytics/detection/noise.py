@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec import Struct
 
 from .series import Floats, Integers
 
@@ -29,23 +30,32 @@ def huber_weights(standardised: Floats) -> Floats:
     return CLIP / np.maximum(np.abs(standardised), CLIP)
 
 
-def noise_scale(residual: Floats, expected: Floats, reference_value: Floats, segment: Integers) -> Floats:
-    """Each point's scatter: its `expected` one, times a line in the reference's value, times its segment's factor.
+class Scatter(Struct, frozen=True):
+    """A point's scatter is its expected one, times a line in the reference's value, times its segment's factor."""
 
-    It is fitted to |residual|, which may cover only the first points. Segments are numbered from 0.
-    """
-    count = len(residual)
-    relative = residual / expected[:count]
+    mean: float
+    slope: float
+    centre: float
+    factors: list[float]  # By segment, and 1 for a segment that was not fitted.
+
+    def at(self, expected: Floats, reference_value: Floats, segment: Integers) -> Floats:
+        line = _line(self.mean, self.slope, reference_value - self.centre)
+        return np.asarray(np.maximum(line * np.array(self.factors)[segment], _LEAST_SCALE) * expected)
+
+
+def fit_scatter(residual: Floats, expected: Floats, reference_value: Floats, segment: Integers) -> Scatter:
+    """Fit it to |residual|. Segments are numbered from 0."""
+    count, relative = len(residual), residual / expected
     size = np.minimum(np.abs(relative), 5 * robust_scale(relative)) / _MEAN_ABS_PER_STD
-    mean = max(float(size.sum()) / count, _LEAST_SCALE)
-    centred = reference_value - reference_value[:count].sum() / count
-    known = centred[:count]
-    slope = max(float(known @ size / (known @ known + 1e-12)), 0.0) * count / (count + 30)
-    shape = np.maximum(mean + slope * centred, 0.5 * mean)
-    segments = int(segment.max()) + 1
-    totals = np.bincount(segment[:count], size / shape[:count], segments) + _PRIOR_POINTS
-    factors = totals / (np.bincount(segment[:count], minlength=segments) + _PRIOR_POINTS)
-    return np.asarray(np.maximum(shape * factors[segment], _LEAST_SCALE) * expected)
+    mean, centre = max(float(size.sum()) / count, _LEAST_SCALE), float(reference_value.sum()) / count
+    centred = reference_value - centre
+    slope = max(float(centred @ size / (centred @ centred + 1e-12)), 0.0) * count / (count + 30)
+    totals = np.bincount(segment, size / _line(mean, slope, centred)) + _PRIOR_POINTS
+    return Scatter(mean, slope, centre, [*(totals / (np.bincount(segment) + _PRIOR_POINTS)).tolist(), 1.0])
+
+
+def _line(mean: float, slope: float, centred: Floats) -> Floats:
+    return np.maximum(mean + slope * centred, 0.5 * mean)
 
 
 def lag_one_correlation(standardised: Floats, parameters: float) -> float:
@@ -57,9 +67,11 @@ def lag_one_correlation(standardised: Floats, parameters: float) -> float:
 
 def clipping(noise: Floats) -> tuple[float, float, float]:
     """Where to clip noise of about unit scale, its rms when clipped, and the share that is left unclipped."""
-    limit = CLIP * max(float(np.abs(noise).clip(max=5).mean()) / _MEAN_ABS_PER_STD, 0.1)
-    spread = max(float(np.sqrt(np.mean(noise.clip(-limit, limit) ** 2))), 0.45 * limit)
-    return limit, spread, max(float(np.mean(np.abs(noise) < limit)), 0.5)
+    size, count = np.abs(noise), len(noise)
+    limit = CLIP * max(float(np.minimum(size, 5).sum()) / count / _MEAN_ABS_PER_STD, 0.1)
+    clipped = np.minimum(size, limit)
+    spread = max(math.sqrt(clipped @ clipped / count), 0.45 * limit)
+    return limit, spread, max(int(np.count_nonzero(size < limit)) / count, 0.5)
 
 
 def recent_variance(noise: Floats, windows: Integers) -> Floats:
@@ -68,7 +80,7 @@ def recent_variance(noise: Floats, windows: Integers) -> Floats:
     It is the squared ratio of the mean steps between points, less about two of its standard errors. Short windows
     look back 12 and 40 points. Clipping keeps a score's variance under 2.5 times the usual.
     """
-    total = np.cumsum(np.minimum(np.abs(np.diff(noise)), 6)[::-1])
+    total = np.cumsum(np.minimum(np.abs(noise[1:] - noise[:-1]), 6)[::-1])
     points = np.minimum(np.maximum(windows, [[12], [40]]), len(total))
     ratio = total[points - 1] / points / (total[-1] / len(total) + 1e-12)
     return np.asarray((ratio**2 / (1 + 4 / np.sqrt(points))).max(axis=0).clip(1.0, 2.5))

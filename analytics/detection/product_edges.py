@@ -6,55 +6,84 @@ the references that span the edge measure the step between them.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ...config.common.findings import Finding, Grounds
+from .attribution import counts_by_counterpart
 from .baseline import LEAST_POINTS, BaselineFit, fit_baseline
 from .change_point import EDGE_POINTS, MAX_POINTS, interval, plain_p_value
 from .findings import evidence_rows
-from .network import ComparisonNetwork, Instrument
+from .history import History
+from .network import Instrument
 from .sequential import finding_threshold
 from .series import Series, to_datetime
+from .watches import WatchedNetwork
+
+_SIDE_POINTS = MAX_POINTS // 2
 
 
 def product_findings(
-    network: ComparisonNetwork, products: Mapping[int, str], variable: str, rate: float, least_size: float
+    network: WatchedNetwork, products: Mapping[int, str], variable: str, rate: float, least_size: float
 ) -> Iterator[Finding]:
     """`products` names each code, and `rate` is the false alarms a year for each mission. The ids are left empty."""
     for mission in sorted(network.missions & set(network.names.values())):
-        differences = network.differences(Instrument(mission))
-        times_us = {int(code): differences.time_us[differences.product == code] for code in set(differences.product)}
-        for old, new in pairwise(sorted(times_us, key=lambda code: (np.median(times_us[code]), code))):
-            before = np.flatnonzero(differences.product == old)[-MAX_POINTS // 2 :]
-            after = np.flatnonzero(differences.product == new)[: MAX_POINTS // 2]
-            edge = _Edge(differences, before, after, rate, least_size)
-            if not edge.significant or edge.fit is None or edge.estimate is None:
-                continue
-            counts = (count for count in EDGE_POINTS * 4 ** np.arange(6) if count < len(after))
-            shown = (n for n in counts if _Edge(differences, before, after[:n], rate, least_size).significant)
-            sizes = edge.fit.measure(edge.changed.astype(float), edge.window.counterpart)
-            yield Finding(
-                id="",
-                subject="mission",
-                mission=mission,
-                variable=variable,
-                kind="jump",
-                shape="product",
-                time=to_datetime(times_us[new][0]),
-                **interval(edge.estimate),
-                p_value=plain_p_value(edge.estimate.statistic),
-                detected_at=to_datetime(times_us[new][next(shown, len(after)) - 1]),
-                evidence=tuple(
-                    evidence_rows(network, Instrument(mission), edge.window, edge.changed, sizes, edge.estimate)
-                ),
-                grounds=Grounds(
-                    statistic=abs(edge.estimate.statistic),
-                    threshold=edge.threshold,
-                    products=(products[old], products[new]),
-                ),
-            )
+        own = network.by_product(mission)
+        if len(own) < 2:
+            continue
+        for old, new in pairwise(sorted(own, key=lambda code: (_median_us(own[code]), code))):
+            periods = {*own[old].last(_SIDE_POINTS).periods, *own[new].first(_SIDE_POINTS).periods}
+            near = network.differences(Instrument(mission)).during(periods)
+            question = mission, variable, {old: products[old], new: products[new]}, rate, least_size
+            find = partial(_findings, network, near, *question)
+            yield from near.remembered(("edge", *question), list[Finding], find)
+
+
+def _median_us(history: History) -> float:
+    return (history.time_at((len(history) - 1) // 2) + history.time_at(len(history) // 2)) / 2
+
+
+def _findings(
+    network: WatchedNetwork,
+    near: History,
+    mission: str,
+    variable: str,
+    products: dict[int, str],
+    rate: float,
+    least_size: float,
+) -> list[Finding]:
+    """The step from the first of two `products` to the second, if there is one."""
+    differences, (old, new) = near.read(), products
+    before = np.flatnonzero(differences.product == old)[-_SIDE_POINTS:]
+    after = np.flatnonzero(differences.product == new)[:_SIDE_POINTS]
+    edge = _Edge(differences, before, after, rate, least_size)
+    if not edge.significant or edge.fit is None or edge.estimate is None:
+        return []
+    counts = (count for count in EDGE_POINTS * 4 ** np.arange(6) if count < len(after))
+    shown = (n for n in counts if _Edge(differences, before, after[:n], rate, least_size).significant)
+    sizes = edge.fit.measure(edge.changed.astype(float), edge.window.counterpart)
+    rows = evidence_rows(
+        network, Instrument(mission), counts_by_counterpart(edge.window, edge.changed), sizes, edge.estimate
+    )
+    finding = Finding(
+        id="",
+        subject="mission",
+        mission=mission,
+        variable=variable,
+        kind="jump",
+        shape="product",
+        time=to_datetime(differences.time_us[after[0]]),
+        **interval(edge.estimate),
+        p_value=plain_p_value(edge.estimate.statistic),
+        detected_at=to_datetime(differences.time_us[after[next(shown, len(after)) - 1]]),
+        evidence=tuple(rows),
+        grounds=Grounds(
+            statistic=abs(edge.estimate.statistic), threshold=edge.threshold, products=(products[old], products[new])
+        ),
+    )
+    return [finding]
 
 
 class _Edge:

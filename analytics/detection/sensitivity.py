@@ -11,7 +11,7 @@ from .sequential import finding_threshold
 from .series import DAY_US, YEAR_US, Floats, Series, to_datetime
 
 # All chosen. The evidence now arriving is that of the last week, or of the last 30 points where that is longer.
-_FITTED_POINTS = 3000
+FITTED_POINTS = 3000
 _RECENT_US, _RECENT_POINTS = 7 * DAY_US, 30
 _LEAST_POINTS = 24
 _SILENT_SPACINGS = 10
@@ -24,7 +24,7 @@ def sensitivity_of(mission: str, variable: str, series: Series, rate: float, lea
     """From the series that holds all of a mission's evidence, whose findings are allowed `rate` false alarms a year."""
     if len(series) < _LEAST_POINTS:
         return None
-    series = series[-_FITTED_POINTS:]
+    series = series[-FITTED_POINTS:]
     last_us, fit = int(series.time_us[-1]), fit_baseline(series)
     first = max(min(series.position(last_us - _RECENT_US), len(series) - _RECENT_POINTS), 0)
     spacing_us = max((last_us - series.time_us[first]) / (len(series) - first - 1), 1)
@@ -52,8 +52,8 @@ def _least_steps(fit: BaselineFit, first: int, counts: Floats, rate: float, leas
     weight, residual = np.tile(fit.weight[rows], 2), np.r_[fit.residual[rows], -fit.residual[rows]]
     information = float(np.mean(weight**2))
     steps = _STEPS * max(least_size, 0.01 / np.sqrt(information))
-    moved = residual + steps[:, None] * weight
-    scores = np.mean(weight * moved.clip(-fit.clip, fit.clip), axis=1) / max(np.mean(np.abs(residual) < fit.clip), 0.5)
+    moved, clip = residual + steps[:, None] * weight, fit.baseline.clip
+    scores = np.mean(weight * moved.clip(-clip, clip), axis=1) / max(np.mean(np.abs(residual) < clip), 0.5)
     moves = gross_moves(weight, 0.0)
     ratios = log_ratios(moved.ravel(), np.tile(weight, len(steps)), moves[moves > 0])
     ratios = ratios.reshape(-1, *moved.shape).mean(axis=2).max(axis=0)

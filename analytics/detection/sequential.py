@@ -4,18 +4,17 @@ A full fit at every point would be slow. So one fit screens the points ahead wit
 is made where the screen nears a threshold or the phase has grown by a set share.
 """
 
-from collections.abc import Iterator
-from itertools import zip_longest
-from math import inf
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from .baseline import LEAST_POINTS, BaselineFit, Estimate, fit_baseline
+from .baseline import LEAST_POINTS, Baseline, BaselineFit, Estimate, Scores, fit_baseline
 from .change_point import EDGE_POINTS, MAX_POINTS, ChangePoint, locate
-from .gross import LEAST_GROSS_POINTS, MOST_GROSS_POINTS, running_statistic, strongest_tail
-from .series import DAY_US, YEAR_US, Floats, Integers, Series
+from .gross import LEAST_GROSS_POINTS, MOST_GROSS_POINTS, GrossTest, running_statistic
+from .series import YEAR_US, Floats, Integers, Series
 
 _EARLIER_POINTS = 1500  # Of past phases, which still tell of the noise and the sites.
 _WINDOWS = np.unique(np.geomspace(EDGE_POINTS + 1, MAX_POINTS, 36).astype(np.int64))
@@ -30,8 +29,6 @@ _LOWEST_FINDING = 4.5  # Tuned on the Hawaii and Biscay sets: over years, real r
 STEP_OVER_RAMP = 0.75  # A ramp's last value is a third above the step that fits it best.
 # Tuned with benchmarks/detection.py, so that the measured false-alarm rate is about half of the one asked for.
 _CROSSINGS = 0.6
-# Late passes change the last days of a series, and final products the last months.
-_RESUME_LAGS_US = (0, DAY_US // 4, 4 * DAY_US, 120 * DAY_US)
 
 
 class DetectedChange(ChangePoint, frozen=True):
@@ -45,34 +42,58 @@ class DetectedChange(ChangePoint, frozen=True):
         return self.level_at(self.detected_us)
 
 
-class Checkpoint(Struct, frozen=True):
-    """A replay's result, from which a series that begins with the same points is taken up."""
+class Screen(Struct, frozen=True):
+    """What a full test leaves for screening the points after it. Indices count from the test's first point."""
 
-    changes: tuple[DetectedChange, ...] = ()
-    tests: tuple[tuple[int, str], ...] = ()  # Some of the full tests: how many points each had, and their digest.
-    seen_digest: str = ""  # Of all points that were tested.
+    baseline: Baseline
+    count: int  # Of the fitted points.
+    phase_start: int
+    limits: list[float]  # On the squared statistic, for each window from the longest.
+    gross: GrossTest
+    gross_limit: float
+
+    def first_suspicious(self, series: Series, counts: Integers) -> int | None:
+        """The first of these later counts at which a full test might raise an alarm."""
+        if not len(counts):
+            return None
+        scores, first = self.baseline.scores(series), max(self.phase_start, self.count - MOST_GROSS_POINTS)
+        gross = running_statistic(self.gross.ratios(scores.residual[first:], scores.weight[first:]))
+        suspicious = counts[gross[counts - first - 1] >= self.gross_limit]
+        if not len(suspicious):
+            return self._first_near_limit(scores, counts)
+        return self._first_near_limit(scores, counts[counts < suspicious[0]]) or int(suspicious[0])
+
+    def _first_near_limit(self, scores: Scores, counts: Integers) -> int | None:
+        windows, limits = _WINDOWS[: len(self.limits)][::-1], np.array(self.limits)
+        weight = scores.weight[self.phase_start :]
+        evidence, information = _running_sum(weight * scores.score[self.phase_start :]), _information(weight)
+        for offset in range(0, len(counts), _SCREEN_TESTS):
+            part = counts[offset : offset + _SCREEN_TESTS, None]
+            ends = part - self.phase_start
+            share, variance = _contrast(information, ends, windows)
+            total = evidence[ends] * share - evidence[ends - windows]
+            due = (part - self.count) * _RETEST_PARTS >= windows
+            near = (due & (total * total >= limits * variance)).any(axis=1)
+            if near.any():
+                return int(part[near.argmax(), 0])
+        return None
+
+
+class FullTest(NamedTuple):
+    points: int  # How many the series then had.
+    screen: Screen | None = None  # None where it found a change, or where the screen was not kept.
+
+
+_FIRST_TEST = FullTest(LEAST_POINTS)
+
+
+class Replay(NamedTuple):
+    changes: list[DetectedChange]
+    tests: list[FullTest]
 
     @property
     def alarms(self) -> list[DetectedChange]:
         return [change for change in self.changes if change.reported]
-
-
-Window = tuple[DetectedChange, float, float]
-
-
-def windows_around(series: Series, alarms: list[DetectedChange]) -> Iterator[Window]:
-    """Each alarm, with the span in which later data can refine it: up to the next alarm's onset, and not too long."""
-    for alarm, following in zip_longest(alarms, alarms[1:]):
-        start, end = reach(series, alarm)
-        yield alarm, start, min(end, following.time_us) if following else end
-
-
-def reach(series: Series, alarm: DetectedChange) -> tuple[float, float]:
-    """The widest span that is fitted around an alarm."""
-    first = series.position(alarm.time_us) - MAX_POINTS // 2
-    last = series.position(alarm.detected_us) + MAX_POINTS // 2
-    start = float(series.time_us[first]) if first > 0 else -inf
-    return start, float(series.time_us[last]) if last < len(series) else inf
 
 
 def threshold(window_years: Floats, false_alarms_per_year: float) -> Floats:
@@ -98,76 +119,72 @@ def run_sequential_test(
     series: Series,
     false_alarms_per_year: float,
     least_size: float,
-    earlier: Checkpoint | None = None,
     counts: Integers | None = None,
     growth: float = _GROWTH,
-) -> Checkpoint:
+    start: FullTest = _FIRST_TEST,
+    earlier: Sequence[DetectedChange] = (),
+) -> Replay:
     """Replay a series, with a test whenever it has one of `counts` points; by default after each new time.
 
-    `earlier`, made with the same settings, saves the work on points that have not changed. A larger `growth` saves
-    fits, and may let an alarm come a little late.
+    A larger `growth` saves fits, and may let an alarm come a little late. To take up a replay at one of its tests,
+    give that as `start` and the changes before it as `earlier`. Only MAX_POINTS before that test are then needed.
     """
-    counts = np.flatnonzero(np.diff(series.time_us, append=2**62)) + 1 if counts is None else counts
-    seen_digest, earlier = series[: counts.max(initial=0)].digest(), earlier or Checkpoint()
-    if earlier.seen_digest == seen_digest:
-        return earlier
-    # That test is made again, since its fit screens the points after it.
-    resume = next((points for points, digest in earlier.tests[::-1] if series[:points].digest() == digest), 0)
-    changes = [change for change in earlier.changes if resume and change.detected_us < series.time_us[resume - 1]]
-    tested = [points for points, _ in earlier.tests if points < resume]
-    count = _next_test(counts, max(resume, LEAST_POINTS))
-    phased, phase_start = _phased(series, changes)
+    counts = arrivals(series) if counts is None else counts
+    changes, tests, screen = list(earlier), [], start.screen
+    count = start.points if screen else _next_test(counts, start.points)
+    phase_start = _phase_start(series, changes)
     while count is not None:
-        tested.append(count)
         first = max(phase_start - _EARLIER_POINTS, count - MAX_POINTS, 0)
         horizon = count + max(int(growth * (count - max(phase_start, first))), EDGE_POINTS)
-        window = phased[first:horizon]
-        alarms = sum(change.detected_us >= window.time_us[0] for change in changes)
-        fit = fit_baseline(window, count - first, alarms=int(alarms))
-        window_test = WindowTest(window, fit, max(phase_start - first, 0), false_alarms_per_year, least_size)
-        found = window_test.change()
-        if found and found.kind == "drift" and abs(found.reached) < least_size:
+        window, found = _phased(series[first:horizon], changes), None
+        if screen is None:
+            alarms = sum(change.detected_us >= window.time_us[0] for change in changes)
+            fitted, start_index = window[: count - first], max(phase_start - first, 0)
+            test = WindowTest(fitted, int(alarms), start_index, false_alarms_per_year, least_size)
+            found = test.change()
+            screen = None if found else test.screen()
+        tests.append(FullTest(count, screen))
+        if screen:
+            suspicious = screen.first_suspicious(window, counts[(counts > count) & (counts <= horizon)] - first)
+            count, screen = _next_test(counts, horizon + 1) if suspicious is None else suspicious + first, None
+        elif found and found.kind == "drift" and abs(found.reached) < least_size:
             # A new phase would swallow it, so let it grow.
             count = _next_test(counts, count + 1 + (count - series.position(found.time_us)) // 50)
         elif found:
             changes.append(_judged(found, changes, least_size))
-            phased, phase_start = _phased(series, changes)
+            phase_start = _phase_start(series, changes)
             count = _next_test(counts, max(count + 1, phase_start + 3 * EDGE_POINTS))
-        else:
-            suspicious = window_test.screen(counts[(counts > count) & (counts <= horizon)] - first)
-            count = _next_test(counts, horizon + 1) if suspicious is None else suspicious + first
-    digests = {points: digest for points, digest in earlier.tests if points <= resume}
-    tests = ((points, digests.get(points) or series[:points].digest()) for points in _worth_keeping(series, tested))
-    return Checkpoint(tuple(changes), tuple(tests), seen_digest)
+    return Replay(changes, tests)
 
 
-def _worth_keeping(series: Series, tested: list[int]) -> list[int]:
-    """For each lag, the last full test before it and the first one after it, which will take its place."""
-    if not tested:
-        return []
-    ages_us = series.time_us[-1] - series.time_us[np.array(tested) - 1]
-    older = [int(np.count_nonzero(ages_us >= lag_us)) for lag_us in _RESUME_LAGS_US]
-    return sorted({points for index in older for points in tested[max(index - 1, 0) : index + 1]})
+def arrivals(series: Series) -> Integers:
+    """How many points there are after each new time."""
+    return np.flatnonzero(np.diff(series.time_us, append=2**62)) + 1
 
 
 def _next_test(counts: Integers, least: int) -> int | None:
-    index = np.searchsorted(counts, least)
+    index = counts.searchsorted(least)
     return int(counts[index]) if index < len(counts) else None
 
 
-def _phased(series: Series, changes: list[DetectedChange]) -> tuple[Series, int]:
-    """Give each phase its own segments, and say where the last one starts.
+def _phased(series: Series, changes: list[DetectedChange]) -> Series:
+    """Give each phase its own segments.
 
     The points that raised an alarm overstate the change and may predate it, so they belong to neither phase. Those
     of an unreported change stay in the new one, which would otherwise take a fault that follows at once for its level.
     """
-    start = 0
     for change in changes:
         series = series.split_at(change.time_us, trending=change.kind == "drift")
         if change.reported:
             series = series.split_at(change.detected_us + 1)
-        start = series.position(change.detected_us + 1 if change.reported else change.time_us)
-    return series, start
+    return series
+
+
+def _phase_start(series: Series, changes: list[DetectedChange]) -> int:
+    """Where the last phase starts."""
+    if not changes:
+        return 0
+    return series.position(changes[-1].detected_us + 1 if changes[-1].reported else changes[-1].time_us)
 
 
 def _judged(change: DetectedChange, earlier: list[DetectedChange], least_size: float) -> DetectedChange:
@@ -188,60 +205,52 @@ def _judged(change: DetectedChange, earlier: list[DetectedChange], least_size: f
 
 
 class WindowTest:
-    """The test of the fitted points for a step in windows of many lengths."""
+    """The test of a series' last points for a step, in windows of many lengths."""
 
-    def __init__(self, series: Series, fit: BaselineFit, phase_start: int, false_alarms_per_year: float, least: float):
-        count = len(fit.years)
-        self._series, self._fit, self._count, self._phase_start = series, fit, count, phase_start
+    def __init__(self, series: Series, alarms: int, phase_start: int, false_alarms_per_year: float, least: float):
+        count = len(series)
+        self._series, self._phase_start = series, phase_start
+        self._fit: BaselineFit = fit_baseline(series, alarms=alarms)
         self._windows = _WINDOWS[count - phase_start - EDGE_POINTS >= _WINDOWS][::-1]
-        self._rate, self._least = false_alarms_per_year, STEP_OVER_RAMP * least
+        least = STEP_OVER_RAMP * least
+        spans_years = np.append(self._windows, LEAST_GROSS_POINTS) * self._fit.spacing_years
+        deviates = threshold(spans_years, false_alarms_per_year)
+        self._gross, self._gross_threshold = self._fit.gross_test(least), float(deviates[-1])
         # Heavy tails have not averaged out in the shortest windows. Tuned, as _CROSSINGS is.
-        deviates = threshold(self._windows.astype(float) * self._fit.spacing_years, self._rate) + 20 / self._windows**2
+        deviates = deviates[:-1] + 20 / self._windows**2
         self._thresholds = self._fit.as_statistic(deviates, self._windows)
         self._z, self._precision = self._fit.scan(count - self._windows)
         # Clipping caps what a scan can show, so a change as large as the noise is left for `locate` to measure.
-        sized = np.minimum(self._least * np.sqrt(self._precision), _NEAR_CLIPPING * np.sqrt(self._windows))
+        sized = np.minimum(least * np.sqrt(self._precision), _NEAR_CLIPPING * np.sqrt(self._windows))
         self._thresholds = np.maximum(self._thresholds, sized)
 
     def change(self) -> DetectedChange | None:
         large = np.abs(self._z) >= self._thresholds
         first = self._phase_start + EDGE_POINTS
-        ratios = self._fit.gross_ratios(max(first, self._count - MOST_GROSS_POINTS), self._count, self._least)
-        gross = strongest_tail(ratios)[1] >= self._gross_threshold()
+        gross = self._fit.gross_tail(self._gross, first)[1] >= self._gross_threshold
         if not (large.any() or gross) or not (found := locate(self._series, self._fit, first)):
             return None
-        return DetectedChange(**asdict(found), detected_us=int(self._series.time_us[self._count - 1]))
+        return DetectedChange(**asdict(found), detected_us=int(self._series.time_us[-1]))
 
-    def _gross_threshold(self) -> float:
-        return float(threshold(np.array([LEAST_GROSS_POINTS * self._fit.spacing_years]), self._rate)[0])
-
-    def screen(self, counts: Integers) -> int | None:
-        """The first of these later counts at which a full test might raise an alarm."""
-        first = max(self._phase_start, self._count - MOST_GROSS_POINTS)
-        gross = running_statistic(self._fit.gross_ratios(first, len(self._series), self._least))
-        suspicious = counts[gross[counts - first - 1] >= self._gross_threshold() - 5 * _SCREEN_MARGIN]
-        if not len(suspicious):
-            return self._screen_windows(counts)
-        return self._screen_windows(counts[counts < suspicious[0]]) or int(suspicious[0])
-
-    def _screen_windows(self, counts: Integers) -> int | None:
-        weight = self._fit.weight[self._phase_start :]
-        evidence = np.concatenate([[0.0], np.cumsum(weight * self._fit.score[self._phase_start :])])
-        information = np.concatenate([[0.0], np.cumsum(weight * weight)]) + 1e-12
-
-        def contrast(ends: Integers) -> tuple[Floats, Floats]:
-            starts = ends - self._windows
-            share = information[starts] / information[ends]
-            return evidence[ends] * share - evidence[starts], information[starts] * (1 - share) + 1e-12
-
+    def screen(self) -> Screen:
+        count, information = len(self._series), _information(self._fit.weight[self._phase_start :])
         # What the full test loses to the other terms is taken to stay as it is now.
-        kept = self._precision / contrast(np.array(self._count - self._phase_start))[1]
+        kept = self._precision / _contrast(information, np.array(count - self._phase_start), self._windows)[1]
         limits = (self._thresholds - _SCREEN_MARGIN) ** 2 * kept.clip(0.5, 1)
-        for offset in range(0, len(counts), _SCREEN_TESTS):
-            part = counts[offset : offset + _SCREEN_TESTS]
-            total, variance = contrast(part[:, None] - self._phase_start)
-            due = (part[:, None] - self._count) * _RETEST_PARTS >= self._windows
-            near = (due & (total * total >= limits * variance)).any(axis=1)
-            if near.any():
-                return int(part[near.argmax()])
-        return None
+        gross_limit = self._gross_threshold - 5 * _SCREEN_MARGIN
+        return Screen(self._fit.baseline, count, self._phase_start, limits.tolist(), self._gross, gross_limit)
+
+
+def _running_sum(values: Floats) -> Floats:
+    return np.concatenate([[0.0], values.cumsum()])
+
+
+def _information(weight: Floats) -> Floats:
+    return _running_sum(weight * weight) + 1e-12
+
+
+def _contrast(information: Floats, ends: Integers, windows: Integers) -> tuple[Floats, Floats]:
+    """The share of the information up to each end that lies before each window, and the variance of their contrast."""
+    before = information[ends - windows]
+    share = before / information[ends]
+    return share, before * (1 - share) + 1e-12

@@ -1,6 +1,5 @@
 """A difference series as the detector sees it: sorted, thinned where dense, and labelled by segment."""
 
-import hashlib
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,9 +20,11 @@ YEAR_US = 365.25 * DAY_US
 NO_SITE = 0
 # Chosen: weather that lasts for days can make up a tenth of the variance of single pairs. Whitening leaves this much.
 PAIR_MEMORY = 0.063
-_BATCH_US = DAY_US // 4
+BATCH_US = DAY_US // 4
 _DENSE_PAIRS = 8
-_SEASON_US = 20 * DAY_US  # Chosen: longer than a storm, and much shorter than a season.
+SEASON_US = 20 * DAY_US  # Chosen: longer than a storm, and much shorter than a season.
+_SEASON_UNIT = 2.0**-24
+_MIXERS = np.random.SeedSequence(0).generate_state(13, np.uint64)[:, None] | np.uint64(1)
 
 
 def to_datetime(time_us: int) -> datetime:
@@ -58,10 +59,7 @@ class Series:
         return len(self.time_us)
 
     def __getitem__(self, selection: slice | Mask | Integers) -> Self:
-        return type(self)(*(column[selection] for column in self._columns()))
-
-    def _columns(self) -> list[NDArray[Any]]:
-        return list(vars(self).values())
+        return type(self)(*[column[selection] for column in vars(self).values()])
 
     @property
     def segment(self) -> Integers:
@@ -70,16 +68,17 @@ class Series:
 
     def position(self, time_us: float) -> int:
         """The index of the first point at or after a time."""
-        return int(np.searchsorted(self.time_us, time_us))
+        return int(self.time_us.searchsorted(time_us))
 
     def between(self, start_us: float, end_us: float) -> Self:
         return self[self.position(start_us) : self.position(end_us)]
 
-    def digest(self) -> str:
-        digest = hashlib.sha1(usedforsecurity=False)
-        for column in (self.time_us, self.difference, self.reference_value, self.scale, self.segment + self.site):
-            digest.update(column.tobytes())
-        return f"{digest.hexdigest()[:20]}{np.count_nonzero(self.trending):x}"
+    def checksums(self) -> NDArray[np.uint64]:
+        """A hash of each point. Their sum, modulo 2⁶⁴, tells whether any set of points has changed."""
+        floats = self.difference, self.reference_value, self.season, self.scale, self.memory, self.effect
+        codes = self.time_us, self.pairs, self.link, self.product, self.counterpart_product, self.site
+        words = np.array([column.view(np.uint64) for column in (*floats, *codes)])
+        return _mixed(_mixed(words, _MIXERS[:-1]).sum(axis=0), _MIXERS[-1])
 
     def seen_from_reference(self, mission: int) -> Self:
         """The same points with the sign turned, and the mission as the other instrument."""
@@ -102,17 +101,17 @@ class Series:
         keys = np.array([self.site, self.segment, (self.time_us - edge_us) // width_us])
         order = np.lexsort(keys)
         starts = np.flatnonzero(np.r_[len(self) > 0, np.diff(keys[:, order]).any(axis=0)])
-        return self[order]._averaged(starts, independent=True)
+        return self[order]._averaged(starts, independent=True).in_time_order()
 
     def shortened(self, points: int, edge_us: int = 0) -> Self:
         """The series itself, or in the finest bins that leave about so many points."""
-        series, width_us = self, _BATCH_US
+        series, width_us = self, BATCH_US
         while len(series) > points and width_us < YEAR_US:
             series, width_us = series.binned(width_us, edge_us), 2 * width_us
         return series
 
     def _averaged(self, starts: Integers, *, independent: bool) -> Self:
-        """The mean of each run of points from one of `starts` to the next, in time order.
+        """The mean of each run of points from one of `starts` to the next.
 
         Unless their errors are `independent`, a mean counts as one of its points.
         """
@@ -122,7 +121,7 @@ class Series:
         def mean(values: Floats) -> Floats:
             return np.where(counts > 1, np.add.reduceat(weights * values, starts) / total, values[starts])
 
-        means = replace(
+        return replace(
             last,
             difference=mean(self.difference),
             reference_value=mean(self.reference_value),
@@ -130,17 +129,27 @@ class Series:
             scale=total**-0.5 if independent else last.scale,
             pairs=np.add.reduceat(self.pairs, starts),
         )
-        return means[np.argsort(means.time_us, kind="stable")]
+
+    def in_time_order(self, *ties: Integers) -> Self:
+        """Points of one time are ordered by `ties`, and otherwise stay as they are."""
+        return self[np.lexsort((*ties[::-1], self.time_us))]
 
     @classmethod
-    def merged(cls, parts: Sequence[Self]) -> Self:
-        whole = cls(*(np.concatenate(columns) for columns in zip(*(part._columns() for part in parts), strict=True)))
-        return whole[np.argsort(whole.time_us, kind="stable")]
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The points of one part after another."""
+        return cls(*map(np.concatenate, zip(*[vars(part).values() for part in parts], strict=True)))
+
+
+def _mixed(words: NDArray[np.uint64], factors: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    for _ in range(2):
+        words ^= words >> np.uint64(32)
+        words *= factors
+    return words
 
 
 def batch_ends(time_us: Integers) -> Integers:
     """How many points there are at the end of each batch. The first arrival in every six hours ends one."""
-    firsts = np.flatnonzero(np.diff(time_us // _BATCH_US, prepend=time_us[:1] // _BATCH_US - 1))
+    firsts = np.flatnonzero(np.diff(time_us // BATCH_US, prepend=time_us[:1] // BATCH_US - 1))
     return np.searchsorted(time_us, time_us[firsts], side="right")
 
 
@@ -168,9 +177,10 @@ def build_series(
 
 
 def _trailing_mean(time_us: Integers, values: Floats) -> Floats:
-    first = np.searchsorted(time_us, time_us - _SEASON_US)
-    total = np.r_[0.0, np.cumsum(values)]
-    return np.asarray((total[1:] - total[first]) / (np.arange(1, len(values) + 1) - first))
+    first = np.searchsorted(time_us, time_us - SEASON_US)
+    # Sums of whole units do not depend on where the points begin.
+    total = np.concatenate([[0], np.cumsum(np.rint(values / _SEASON_UNIT).astype(np.int64))])
+    return np.asarray((total[1:] - total[first]) / (np.arange(1, len(values) + 1) - first) * _SEASON_UNIT)
 
 
 def _thinned(series: Series) -> Series:
@@ -185,4 +195,8 @@ def _thinned(series: Series) -> Series:
     dense = np.bincount(group)[group] > _DENSE_PAIRS
     if not dense.any():
         return series
-    return ordered._averaged(np.flatnonzero(first | ~dense), independent=False)
+    means = ordered._averaged(np.flatnonzero(first | ~dense), independent=False)
+    return means.in_time_order(means.site, means.segment)
+
+
+NO_POINTS = build_series(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))

@@ -1,4 +1,4 @@
-"""A workspace's evidence, as the series that detection and the bias lines work on."""
+"""A workspace's evidence, as whole series for the bias lines and the plots."""
 
 import threading
 from collections import OrderedDict
@@ -10,6 +10,7 @@ from ...config.quantities import PAIRED
 from ...store.database import Store
 from ...store.detection_input import Link, list_links, read_watched_points
 from ...store.exclusions import read_exclusions
+from ...store.watched import ALL_TIME_MS
 
 MAX_CACHED_POINTS = 1_000_000  # About 120 MB.
 
@@ -57,7 +58,7 @@ def load_channels(store: Store, variable: str, links: list[Link]) -> dict[tuple[
     loaded = {link: entry[1] for link, entry in cached.items() if entry and entry[0] == link.revision}
     if stale := [link for link in links if link not in loaded]:
         with store.read() as db:
-            points = read_watched_points(db, variable, stale)
+            points = read_watched_points(db, variable, {link[:2]: ALL_TIME_MS for link in stale})
         made = channels_of([link[:2] for link in stale], points, PAIRED[variable].comparison)
         loaded |= dict(zip(stale, made, strict=True))
     with _cache_lock:

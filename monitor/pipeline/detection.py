@@ -13,6 +13,7 @@ from ...analytics.detection.overlaps import overlap_findings
 from ...config.common.digest import digest_of
 from ...config.common.findings import Finding
 from ...config.detection import Detection
+from ...config.quantities import PAIRED
 from ...store.database import Store
 from ...store.detection_input import count_products
 from ...store.exclusions import set_detector_exclusions
@@ -28,10 +29,11 @@ from ...store.meta import read_meta, write_meta
 from ...store.overlaps import count_track_files, read_overlaps
 from ...store.passes import read_sign_faults
 from ...store.summaries import read_daily, read_missions
-from ..analysis.evidence import load_channels, take_inventory
 from ..workspace import Workspace
 from .buoy_exclusions import faulty_spans
 from .signs import sign_findings, without_repeats
+from .stored_archive import stored_archive
+from .watched_series import refresh_series
 
 _PRODUCT_EDGE = timedelta(days=20)
 
@@ -51,22 +53,23 @@ def refresh_findings(workspace: Workspace, only: str | None = None, *, hold: boo
     Without `hold`, a finding that no longer shows goes even at a product's edge: its cause may be a removed file.
     """
     store, settings = workspace.store, workspace.settings.detection
+    variables = [only] if only else list(PAIRED)
+    catalogue = refresh_series(store, variables)
     with store.read() as db:
-        inventories, missions, kept = take_inventory(store), read_missions(db), read_meta(db, "detection")
+        missions, kept = read_missions(db), read_meta(db, "detection")
         files, signs = count_track_files(db), read_sign_faults(db)
     earlier = _recalled(kept, digest_of([settings, version("altiwatch")]))
     memory = (
         _Memory(earlier.settings, dict(earlier.inputs), dict(earlier.results)) if only else _Memory(earlier.settings)
     )
-    for variable, inventory in inventories.items():
-        if only in (None, variable):
-            memory.inputs[variable] = inventory.revision
-            memory.results[variable] = last = earlier.results.get(variable, DetectionResult())
-            if inventory.revision != earlier.inputs.get(variable):
-                channels = load_channels(store, variable, inventory.links)
-                memory.results[variable] = detect_variable(
-                    channels, inventory.missions, variable, settings, last, findings_only=bool(only)
-                )
+    for variable in variables:
+        memory.inputs[variable] = str(catalogue.revision)
+        memory.results[variable] = last = earlier.results.get(variable, DetectionResult())
+        if memory.inputs[variable] != earlier.inputs.get(variable):
+            archive = stored_archive(store, catalogue, variable)
+            memory.results[variable] = detect_variable(
+                archive, catalogue.missions[variable], variable, settings, last, findings_only=bool(only)
+            )
     for row in () if only else missions:
         name = f"health {row.mission}"
         memory.inputs[name] = digest_of(row, files.get(row.mission))

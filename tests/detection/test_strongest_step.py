@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from altiwatch.analytics.detection.change_point import ChangePointCache, interval
+from altiwatch.analytics.detection.change_point import interval, likeliest_change
 from altiwatch.analytics.detection.series import build_series
 from support.difference_series import Scenario
 
 
 def strongest(pairs):
     time_us = pd.DatetimeIndex(pairs["time"]).as_unit("us").asi8
-    return ChangePointCache()(build_series(time_us, pairs["value"].to_numpy(), pairs["reference"].to_numpy()), "jump")
+    return likeliest_change(build_series(time_us, pairs["value"].to_numpy(), pairs["reference"].to_numpy()), "jump")
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])

@@ -7,12 +7,12 @@ import pytest
 from altiwatch.config.common.findings import Finding
 from altiwatch.monitor.analysis import evidence
 from altiwatch.monitor.analysis.exclusions import exclude_station, lift_exclusions
-from altiwatch.monitor.pipeline import detection
+from altiwatch.monitor.pipeline import detection, stored_archive
 from altiwatch.monitor.pipeline.buoy_exclusions import faulty_spans
 from altiwatch.monitor.pipeline.detection import refresh_findings
 from altiwatch.store.exclusions import read_exclusions
 from altiwatch.store.findings import read_changes, read_findings
-from altiwatch.store.pairs import read_pairs
+from altiwatch.store.pairs import read_pairs, recount_series
 from support.difference_series import START, day_of
 from support.networks import network_pairs, step
 from support.workspaces import new_workspace, run, run_json
@@ -83,10 +83,14 @@ def test_a_rehearsal_plants_in_ready_pairs_too(tmp_path):
     assert (result["alerted"], result["named"][0], result["hours"] < 120) == (True, "hy2a", True)
 
 
-def test_the_cache_of_series_is_bounded(tmp_path, monkeypatch):
-    monkeypatch.setattr(evidence, "MAX_CACHED_POINTS", 500)
+def test_the_caches_of_series_are_bounded(tmp_path, monkeypatch):
+    for module in (evidence, stored_archive):
+        monkeypatch.setattr(module, "MAX_CACHED_POINTS", 500)
+    monkeypatch.setattr(stored_archive, "_cache", stored_archive._RecentPeriods())
     ingest_days(new_workspace(tmp_path), buoy_pairs({}), 0, 200)
+    assert run_json(tmp_path, "bias")
     assert 0 < sum(len(channels.level) for _, channels in evidence._cache.values()) <= 500
+    assert 0 < sum(map(len, stored_archive._cache._periods.values())) <= 500
 
 
 def test_arrival_order_does_not_matter_and_unchanged_series_are_not_read(tmp_path, monkeypatch):
@@ -118,7 +122,7 @@ def test_a_fault_keeps_its_one_finding_while_the_final_product_overtakes_it(tmp_
             db.execute(
                 "UPDATE pairs SET product = 'GDR', value = value - 0.2 WHERE product = 'IGDR' AND time < ?", [edge]
             )
-            db.execute("UPDATE series SET revision = ?", [str(edge_day)])
+            recount_series(db, {("jason2", "buoys")})
         refresh_findings(workspace)
         (found,) = (each for each in stored(workspace) if each.shape != "product")
         seen.add(found.id)
