@@ -82,7 +82,8 @@ def _channels(mission: str, reference: str, points: Columns, names: dict[int, st
 
 
 def _is_kind(points: Columns, *kinds: str) -> Mask:
-    return reduce(np.logical_or, [points["kind"] == label_code(kind) for kind in kinds])
+    found: Mask = reduce(np.logical_or, [points["kind"] == label_code(kind) for kind in kinds])
+    return found
 
 
 def _counted_twice(points: Columns) -> Mask:

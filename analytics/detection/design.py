@@ -60,7 +60,8 @@ class Design:
         count, sites = self.terms.count, len(self.terms.sites)
         matrix, point = np.zeros((count + 1, len(self.segment))), np.arange(len(self.segment))
         matrix[0] = self._season
-        for row, values in enumerate((1.0, *self._bent_line), 1):
+        matrix[1 + _SEGMENT_TERMS * self.segment, point] = 1.0
+        for row, values in enumerate(self._bent_line, 2):
             matrix[row + _SEGMENT_TERMS * self.segment, point] = values
         for row, values in enumerate(self._drifts, count - sites - len(self._drifts)):
             matrix[row] = values
@@ -134,7 +135,8 @@ def _prior(terms: Terms, scale: float) -> Floats:
     # Noise in the reference flattens the slope from pair to pair, but not that from season to season.
     dilution = min(0.5 * scale**2 / ((terms.high - terms.low) ** 2 / 4 + 1e-12), 0.3)
     segments = [1e3 * scale, _SLOPE_PRIOR, _BEND_PRIOR, _BEND_PRIOR] * len(terms.segments)
-    return np.array([dilution, *segments] + [1e3 * scale] * len(terms.drifts) + [2 * scale] * len(terms.sites)) ** -2.0
+    spreads = [dilution, *segments] + [1e3 * scale] * len(terms.drifts) + [2 * scale] * len(terms.sites)
+    return np.array(spreads, np.float64) ** -2.0
 
 
 def _busiest_sites(site: Integers) -> Integers:
