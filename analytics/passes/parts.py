@@ -5,11 +5,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ...config.common.times import DAY_MS, HOUR_MS
+from ..statistics.cells import cell_changes, cells_from_sums, sum_cells
 
-_BAND_DEG = 10
+_BAND_DEG, _CELL_DEG = 10, 20
 _STEP_HOURS = (6, 12, 24, 48, 120, 240, 720, 2160)
 _MOST_STEPS, _ROWS_A_STEP = 60, 40
 _LEAST_DAYS = 3
+_LEAST_IN_A_CELL = 8  # Chosen: a wide crossing scatters more than a pair.
 
 
 def splits(stretches: pd.DataFrame) -> list[dict[str, pd.Series]]:
@@ -50,8 +52,7 @@ def change_cells(stretches: pd.DataFrame, onset_ms: int) -> pd.DataFrame:
 
     A change is a difference less its reference's median before the onset. The onset is the edge of a cell.
     """
-    before = stretches["difference"].where(stretches["time_ms"] < onset_ms).groupby(stretches["reference"])
-    rows = stretches.assign(change=stretches["difference"] - before.transform("median")).dropna(subset="change")
+    rows = _with_changes(stretches, onset_ms)
     steps = min(_MOST_STEPS, max(len(rows) // _ROWS_A_STEP, 6))
     span_h = np.ptp(rows["time_ms"].to_numpy()) / HOUR_MS if len(rows) else 0
     hours = next((step for step in _STEP_HOURS if span_h / step <= steps), _STEP_HOURS[-1])
@@ -62,3 +63,17 @@ def change_cells(stretches: pd.DataFrame, onset_ms: int) -> pd.DataFrame:
     ]
     cells = rows["change"].groupby(cell).agg(bias="median", n="size").reset_index()
     return cells.assign(hours=hours, band_deg=_BAND_DEG)
+
+
+def change_by_place(stretches: pd.DataFrame, onset_ms: int) -> pd.DataFrame:
+    """`cell_changes` across the onset, with their `cell_deg`. Each reference's own level is taken out first."""
+    rows = _with_changes(stretches, onset_ms).assign(value=lambda own: own["change"], reference=0.0)
+    widths, after = {"longitude": _CELL_DEG, "latitude": _CELL_DEG}, rows["time_ms"] >= onset_ms
+    sides = (cells_from_sums(sum_cells(rows[side], widths), widths) for side in (~after, after))
+    return cell_changes(*(cells[cells["n"] >= _LEAST_IN_A_CELL] for cells in sides)).assign(cell_deg=_CELL_DEG)
+
+
+def _with_changes(stretches: pd.DataFrame, onset_ms: int) -> pd.DataFrame:
+    placed = stretches.dropna(subset=["latitude", "longitude"])
+    before = placed["difference"].where(placed["time_ms"] < onset_ms).groupby(placed["reference"])
+    return placed.assign(change=placed["difference"] - before.transform("median")).dropna(subset="change")

@@ -25,8 +25,9 @@ from .one_pass import pass_details
 from .page import Fields, Outcome, Page, number_field, time_field
 from .pair import pair_details
 from .sheet import Chart, Sheet
-from .signs import change_chart, histogram_charts, sign_charts
+from .signs import histogram_charts, sign_charts
 from .stations import station_chart
+from .where import Window, change_in_time
 
 _LEAST_REACH = timedelta(days=90)
 _PASSES_REACH = timedelta(days=7)
@@ -108,7 +109,7 @@ def _details(sheet: Sheet, alert: AlertView) -> dict[str, Any]:
     if mission and alert.diagnosis and alert.variable in VARIABLES:
         diagnosis = alert.diagnosis
         if diagnosis.extent.verdict != "unseen":
-            where = change_chart(sheet, mission, time, diagnosis.start, diagnosis.end, marks)
+            where = change_in_time(sheet, mission, Window(time, diagnosis.start, diagnosis.end), marks)
             charts.insert(0 if diagnosis.extent.region else 1, where)
         charts += _own_signs(sheet, alert, mission, marks)
     if alert.station and alert.subject != "source":

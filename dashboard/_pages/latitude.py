@@ -16,6 +16,7 @@ from .differences import some_pairs
 from .markup import period_of, signed
 from .page import SERIES_SELECTORS, NothingToShow, Page
 from .sheet import Chart, Sheet
+from .where import change_in_time, window_beside
 
 
 class LatitudePage(Page):
@@ -48,7 +49,9 @@ class LatitudePage(Page):
             ),
         ]  # fmt: skip
         in_time = None if cells is None else _time_chart(sheet, f"{name}-time", cells)
-        return {"statistics": statistics, "bands": bands, "charts": charts, "in_time": in_time}
+        window = window_beside(sheet, statistics.n)
+        wider = change_in_time(sheet, mission, window) if window else None
+        return {"statistics": statistics, "bands": bands, "charts": charts, "in_time": in_time, "wider": wider}
 
 
 def _time_chart(sheet: Sheet, name: str, cells: pd.DataFrame) -> Chart:

@@ -24,6 +24,7 @@ from .markup import minute
 from .page import NothingToShow, Page
 from .pair import pair_details
 from .sheet import Sheet
+from .where import change_on_map, open_onsets, window_beside
 
 _TRACK_RECORDS = 25_000
 _TRACK_STEP_MS = 10_000
@@ -44,7 +45,7 @@ class MapPage(Page):
     def content(self, sheet: Sheet) -> dict[str, Any]:
         selection, theme = sheet.selection, sheet.theme
         mission, reference, variable = selection.mission, selection.reference, selection.variable
-        onsets = _onsets(sheet)
+        onsets = open_onsets(sheet, mission, reference)
         pairs, grid, changes, since, placed, statistics = sheet.query(_places, selection, onsets)
         stations = cached(_stations, self.workspace)
         track = cached(_recent_track, self.workspace, mission, selection.end)
@@ -79,18 +80,10 @@ class MapPage(Page):
             )
         for figure in sheet.figures.values():
             figure.update(x_range=points.x_range, y_range=points.y_range)
+        if (window := window_beside(sheet, statistics.n)) and (wider := change_on_map(sheet, mission, window)):
+            charts.insert(1, wider)
         no_change = "" if len(changes) else f"No cell has {LEAST_IN_A_CELL} pairs both before {when} and after."
         return {"statistics": statistics, "charts": charts, "no_change": no_change, "pair": pair_details(sheet)}
-
-
-def _onsets(sheet: Sheet) -> tuple[datetime, ...]:
-    """Of the open alerts on a fault of either side, the most urgent first."""
-    view = sheet.view
-    return tuple(
-        alert.time
-        for alert in sheet.catalogue.alerts
-        if alert.finding and alert.variable == view.variable and {view.mission, view.reference} & {*alert.instruments}
-    )
 
 
 def _places(workspace: Workspace, selection: Selection, onsets: tuple[datetime, ...]) -> Places:

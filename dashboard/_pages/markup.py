@@ -24,7 +24,10 @@ def signed(value: float | None, digits: int = 3) -> str:
 
 
 def percent(share: float | None, digits: int = 1) -> str:
-    return NONE if share is None or pd.isna(share) else f"{number(100 * share, digits)}%"
+    if share is None or pd.isna(share):
+        return NONE
+    least = 10.0**-digits
+    return f"< {number(least, digits)}%" if 1e-9 < 100 * share < least / 2 else f"{number(100 * share, digits)}%"
 
 
 def p_value(value: float | None) -> str:

@@ -1,18 +1,17 @@
-"""Charts of an instrument's own signs and histograms, and of where its fault lies."""
+"""Charts of an instrument's own signs and histograms."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import pandas as pd
 from bokeh.models import Range1d
 
 from ...config.quantities import QUANTITIES
-from ...monitor.analysis.passes import read_change_cells, read_histograms, sign_axis
+from ...monitor.analysis.passes import read_histograms, sign_axis
 from .._cache import cached
-from .._plots.latitude_time import latitude_time_plot
 from .._plots.passes import histogram_plot, passes_plot
 from .._plots.time_axis import Mark, report_zoom
-from .markup import minute, period_of, sentence
+from .markup import minute, sentence
 from .sheet import Chart, Sheet
 
 _EXPLANATIONS = {
@@ -55,18 +54,3 @@ def histogram_charts(
                 sheet.chart(f"{mission}-histogram-{key}", f"{name} histogram", explanation, figure, data=bins)
             )
     return charts
-
-
-def change_chart(
-    sheet: Sheet, mission: str, onset: datetime, start: datetime, end: datetime, marks: Sequence[Mark]
-) -> Chart | None:
-    variable = sheet.view.variable
-    cells = cached(read_change_cells, sheet.workspace, mission, variable, onset, start, end + timedelta(seconds=1))
-    if cells["latitude"].nunique() < 2:
-        return None
-    explanation = (
-        f"Against all references, less their difference before the onset, over {period_of(cells['hours'].iloc[0])} "
-        "at a time; red where the mission reads high."
-    )
-    figure = latitude_time_plot(cells, variable, sheet.theme, marks)
-    return sheet.chart(f"{mission}-where", "Where it moved", explanation, figure, data=cells)

@@ -170,6 +170,7 @@ def _with_cells(
     cells = figure.rect(
         "longitude", "latitude", "cell_deg", "cell_deg", source=source_of(grid, *grid.columns),
         fill_color=transform(column, scale), line_color=theme.muted, line_alpha=0.3, line_width=0.5,
+        level="underlay" if grid["cell_deg"].max() > 10 else "glyph",  # Large cells would hide the continents.
     )  # fmt: skip
     add_hover(figure, cells, [("Cell", "@latitude{0.0}°N @longitude{0.0}°E"), *rows])
     return figure

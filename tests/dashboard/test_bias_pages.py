@@ -103,3 +103,12 @@ def test_the_route_and_the_metrics_give_the_commands_numbers(stepped):
     assert samples["altiwatch_bias_standard_error", "hy2b", "swh"] == whole[-1]["standard_error"]
     assert samples["altiwatch_detectable_step", "hy2b", "swh", "week"] == step
     assert [samples["altiwatch_watched", "hy2b", variable] for variable in ("swh", "wind")] == [1, 0]
+
+
+def test_few_real_pairs_get_the_change_against_all_references_beside_them(summer):
+    query = {"mission": "cryosat2", "reference": "buoys"}
+    places = downloaded(draw(summer, query | {"page": "map"}), "cryosat2-where-map")
+    cells = downloaded(draw(summer, query | {"page": "latitude"}), "cryosat2-where")
+    assert len(places) > 40
+    assert cells["latitude"].min() < -50  # No buoy lies south of the equator.
+    assert abs(places["change"].mean()) < 0.02  # Nothing is known to have changed in August 2021.

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from altiwatch.analytics.passes.extent import find_extent
-from altiwatch.analytics.passes.parts import part_means
+from altiwatch.analytics.passes.parts import change_by_place, part_means
 from altiwatch.config.common.findings import Diagnosis, Finding
 from altiwatch.config.common.times import DAY_MS, to_ms
 from altiwatch.monitor.alerts.diagnosis import as_diagnosed, region_name
@@ -108,3 +108,14 @@ def test_real_crossings_agree_from_both_sides_and_place_a_planted_fault(summer):
     assert (own["value"] - own["reference_value"]).median() == pytest.approx(0.0, abs=0.03)  # As the strict pairs give.
     assert planted("0.15 + 0 * level", stretches).verdict == "global"
     assert region_name(planted("0.3 * (latitude < -40)", stretches).region) == "south of 40°S"
+
+
+def test_the_map_of_changes_shows_a_planted_region_though_the_references_change_hands():
+    rows = comparisons(20_000)
+    after = rows["time_ms"] >= ONSET_MS
+    rows["difference"] += 0.3 * (after & (rows["latitude"] < -40))
+    cells = change_by_place(rows[~after | (rows["reference"] == "a")], ONSET_MS)
+    south = cells["latitude"] < -40
+    assert cells["change"][south].mean() == pytest.approx(0.3, abs=0.02)
+    assert cells["change"][~south].mean() == pytest.approx(0, abs=0.02)
+    assert change_by_place(rows[:0], ONSET_MS).empty
