@@ -51,11 +51,12 @@ def read_period_spans(db: Session, series: Collection[int]) -> Columns:
 
 
 def read_points(db: Session, series: Collection[int], site: int | None, start_us: int, end_us: int) -> Columns:
-    """Of all sites or of one, in the order in which they were stored."""
+    """Of all sites or of one, by series and time. Points of one time are in the order in which they were stored."""
     at_site = "" if site is None else f"AND site = {int(site)}"
     return db.arrays(
         f"""SELECT * FROM watched_points
-        WHERE time_us >= {int(start_us)} AND time_us < {int(end_us)} AND {_among(series)} {at_site}"""
+        WHERE time_us >= {int(start_us)} AND time_us < {int(end_us)} AND {_among(series)} {at_site}
+        ORDER BY series, time_us, rowid"""
     )
 
 
@@ -80,5 +81,4 @@ def _delete_from(db: Session, table: str, column: str, starts: Mapping[int, int]
 
 
 def _among(series: Collection[int]) -> str:
-    # A list of constants filters rows as they are scanned, and so keeps their order. A join would not.
     return f"list_contains({[int(each) for each in series]}::BIGINT[], series)"

@@ -12,7 +12,7 @@ import param
 from ...config.calibration import ADOPTED, FORMS, INPUT_SCHEMES, RAW, published_curves
 from ...config.common.errors import AltiwatchError, UsageError
 from ...monitor.alerts import actions
-from ...monitor.alerts.views import AlertView
+from ...monitor.alerts.views import AlertView, list_alerts
 from ...monitor.analysis.calibration_fit import fit_calibration
 from ...monitor.analysis.long_series import load_sample
 from ...monitor.analysis.pairs import Selection
@@ -54,7 +54,7 @@ class CalibrationPage(Page):
             "forms": FORMS,
             "schemes": INPUT_SCHEMES[variable],
             "phases": cached(phases.list_phases, workspace, mission),
-            "jumps": _open_jumps(sheet),
+            "jumps": _jumps_inside_phases(sheet),
             "by_phase": {row["number"]: row for row in sheet.query(_by_phase, selection).to_dict("records")},
             "has_published_phases": len(published_curves(mission)) > 1,
             "adopted": cached(calibrations.adopted_label, workspace, mission, variable),
@@ -167,17 +167,22 @@ class CalibrationPage(Page):
         return Outcome("The phase is merged into the one before.")
 
 
-def _open_jumps(sheet: Sheet) -> list[AlertView]:
-    """The open jumps of the mission that lie inside a phase, where one curve would be fitted across them."""
+def _jumps_inside_phases(sheet: Sheet) -> list[AlertView]:
+    """Those of the mission that nobody has judged. One curve would be fitted across them, even if they are history."""
     view = sheet.view
     starts = [phase.start for phase in cached(phases.list_phases, sheet.workspace, view.mission) if phase.start]
     return [
         alert
-        for alert in sheet.catalogue.alerts
+        for alert in cached(_unjudged_alerts, sheet.workspace)
         if (alert.kind, alert.variable) == ("jump", view.variable)
         and view.mission in alert.phase_missions
         and all(abs(start - alert.time) > _SAME_BOUNDARY for start in starts)
     ]
+
+
+def _unjudged_alerts(workspace: Workspace) -> list[AlertView]:
+    alerts = list_alerts(workspace, include_resolved=True)
+    return [alert for alert in alerts if alert.state != "resolved" or alert.resolution == "ended"]
 
 
 def _by_phase(workspace: Workspace, selection: Selection) -> pd.DataFrame:

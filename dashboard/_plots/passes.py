@@ -48,8 +48,7 @@ def passes_plot(
     *, zero: bool = False, legend: bool = False,
 ) -> Figure:  # fmt: skip
     """A mark for each pass that has a value, and a red strip for each missing one. A click opens either."""
-    known = values.dropna()
-    low, high = (known.min(), known.max()) if len(known) else (0, 1)
+    low, high = _without_lone_extremes(values.dropna())
     low = min(low, high - max(abs(high) / 10, 0.01))  # A steady figure still gets a readable axis.
     room = (high - low) / 12
     figure = time_figure(theme, y_label, x_range, y_range=fixed_range(low - room, high + 3 * room), width=400)
@@ -70,15 +69,29 @@ def passes_plot(
     own = table.dropna(subset="value")
     names = list(own["direction"].fillna("unknown").str.capitalize())
     markers, colours = ([_DIRECTION_LOOKS[name][part] for name in names] for part in (0, 1))
-    source = source_of(own, "time", "value", "at", name=names, shape=markers, colour=colours)
+    drawn = own["value"].clip(low, high)
+    markers = list(np.where(drawn == own["value"], markers, "x"))
+    source = source_of(own, "time", "value", "at", drawn=drawn, name=names, shape=markers, colour=colours)
     named = {"legend_field": "name"} if legend else {}
     dots = figure.scatter(
-        "time", "value", source=source, marker="shape", size=_dot_size(own, 5), color="colour", alpha=0.75, **named
+        "time", "drawn", source=source, marker="shape", size=_dot_size(own, 5), color="colour", alpha=0.75, **named
     )
     add_hover(figure, dots, [("Pass from", TIME_TOOLTIP), (y_label, "@value{0.000}")])
     add_taps(figure, dots, "at")
     add_marks(figure, marks, high + 2 * room, 2 * room, theme)
     return with_legend(figure, theme)
+
+
+def _without_lone_extremes(values: pd.Series) -> tuple[float, float]:
+    """The range to draw. One or two wild passes would flatten the rest, so they become crosses at its edge."""
+    if len(values) < _FEW_DOTS:
+        return (values.min(), values.max()) if len(values) else (0, 1)
+    low, high = values.nsmallest(3).iloc[-1], values.nlargest(3).iloc[-1]
+    reach = 2 * (high - low) or np.inf
+    return (
+        values.min() if values.min() >= low - reach else low - reach / 8,
+        values.max() if values.max() <= high + reach else high + reach / 8,
+    )
 
 
 def histogram_plot(bins: pd.DataFrame, x_label: str, since_label: str, mission: str, theme: Theme) -> Figure:

@@ -10,7 +10,7 @@ from ...analytics.detection.archive import Archive, View, ids_of
 from ...analytics.detection.history import PERIOD_US, Period
 from ...analytics.detection.series import Series
 from ...analytics.groups import run_starts
-from ...analytics.matching.track import Columns, select
+from ...analytics.matching.track import Columns
 from ...store.database import Store
 from ...store.watched import read_points, read_tally
 from .watched_series import Catalogue
@@ -76,7 +76,6 @@ class _Reader:
     def _read(self, ids: Sequence[int], site: int | None, start_us: int, end_us: int) -> dict[int, Series]:
         with self._store.read() as db:
             columns = read_points(db, ids, site, start_us, end_us)
-        columns = select(columns, np.argsort(columns["series"], kind="stable"))
         own = columns.pop("series")
         points = Series(**columns, trending=np.zeros(len(own), bool))
         starts = np.flatnonzero(run_starts(own)).tolist()

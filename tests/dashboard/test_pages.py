@@ -60,6 +60,12 @@ def test_calibration_offers_the_split_at_an_open_jump(stepped):
     assert "across the jump" not in words(draw(stepped, query))
 
 
+def test_calibration_offers_the_split_at_the_real_jump_of_a_mission_that_has_ended(hawaii):
+    query = "page=calibration&mission=hy2a"
+    assert "No phase starts on 2013-04-" in words(draw(hawaii, query))
+    assert "No phase starts" not in words(draw(hawaii, "page=calibration&mission=jason2"))
+
+
 def test_a_silence_can_be_planned_and_removed(stepped):
     with pytest.raises(UsageError, match="must start before"):
         act(stepped, "page=alerts", "plan_silence", mission="hy2b", until="2000-01-01")
