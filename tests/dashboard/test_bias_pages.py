@@ -106,9 +106,9 @@ def test_the_route_and_the_metrics_give_the_commands_numbers(stepped):
 
 
 def test_few_real_pairs_get_the_change_against_all_references_beside_them(summer):
-    query = {"mission": "cryosat2", "reference": "buoys"}
-    places = downloaded(draw(summer, query | {"page": "map"}), "cryosat2-where-map")
-    cells = downloaded(draw(summer, query | {"page": "latitude"}), "cryosat2-where")
+    query = "mission=cryosat2&reference=buoys"
+    places = downloaded(draw(summer, f"page=map&{query}"), "cryosat2-where-map")
+    cells = downloaded(draw(summer, f"page=latitude&{query}"), "cryosat2-where")
     assert len(places) > 40
     assert cells["latitude"].min() < -50  # No buoy lies south of the equator.
     assert abs(places["change"].mean()) < 0.02  # Nothing is known to have changed in August 2021.

@@ -79,7 +79,7 @@ def test_changes_alerts_and_status_are_those_of_the_commands(demo):
     assert 0 < len(demo.changes("hy2a")) < len(changes)
     assert plain(demo.alerts()) == run_json(demo.path, "alerts")
     assert demo.alerts("HY-2A")["kind"].tolist() == ["jump"]
-    assert demo.alerts("saral").empty
+    assert demo.alerts("cryosat2").empty
     status, command = plain(demo.status()), run_json(demo.path, "status")
     for mission in (*status["missions"].values(), *command["missions"].values()):
         del mission["age_s"]
