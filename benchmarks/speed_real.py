@@ -51,24 +51,42 @@ def summer(options):
     return Workspace(options.scratch / "summer")
 
 
+def floor(listing, store=None):
+    run(sys.executable, Path(__file__).with_name("floor_side.py"), listing, *([store] if store else []))
+
+
+def summer_listing(options):
+    listing = options.scratch / "summer.json"
+    if not listing.exists():
+        listing.write_text(json.dumps(variables_by_group(sorted((options.data / "summer-2021").rglob("*.nc")))))
+    return listing
+
+
 def whole_ingest(options):
-    times_s = side_by_side(
-        lambda: ingest_summer(options), lambda: run(sys.executable, "-c", LOAD_DATASETS, options.data / "summer-2021")
+    listing = summer_listing(options)
+    ours_s, theirs_s, floor_s = side_by_side(
+        lambda: ingest_summer(options),
+        lambda: run(sys.executable, "-c", LOAD_DATASETS, options.data / "summer-2021"),
+        lambda: floor(listing, options.scratch / "floor.duckdb"),
+        repeats=5,
     )
-    yield Row("whole ingest of summer-2021, beside xarray.load_dataset", *times_s, "s", at_most=0.8)
+    note = f"floor {floor_s:.2f} s, {floor_s / theirs_s:.2f}x"
+    yield Row("whole ingest of summer-2021, beside xarray.load_dataset", ours_s, theirs_s, "s", at_most=0.8, note=note)
 
 
 def level2_passes(options):
     folder, workspace = options.scratch / "level2", options.scratch / "level2-workspace"
     listing = options.scratch / "level2.json"
     if not listing.exists():
-        listing.write_text(json.dumps(shifted_copies(sorted((options.data / "level2").iterdir()), fresh(folder))))
-    times_s = side_by_side(
+        copies = shifted_copies(sorted((options.data / "level2").iterdir()), fresh(folder))
+        listing.write_text(json.dumps(variables_by_group(copies)))
+    ours_s, theirs_s, floor_s = side_by_side(
         lambda: run(sys.executable, "-c", READ_AND_STORE, fresh(workspace), folder),
         lambda: run(sys.executable, "-c", LOAD_VARIABLES, listing),
-        repeats=2,
+        lambda: floor(listing, options.scratch / "floor.duckdb"),
     )
-    yield Row(f"read and store {PASSES:,} Level-2 passes, beside xarray", *times_s, "s", faster=8)
+    note = f"floor {floor_s:.2f} s, {theirs_s / floor_s:.1f}x faster"
+    yield Row(f"read and store {PASSES:,} Level-2 passes, beside xarray", ours_s, theirs_s, "s", faster=8, note=note)
     run(ALTIWATCH, "--workspace", workspace, "ingest", folder)
     store = Workspace(workspace).store
     records = count_records(store)
@@ -76,18 +94,26 @@ def level2_passes(options):
 
 
 def shifted_copies(originals, folder):
-    """Copies of each file, each three hours after the last. Returns, by path and group, the variables that are read."""
+    """Copies of each file, each three hours after the last."""
     folder.mkdir()
-    listing = {}
     for number in range(PASSES):
         original = originals[number % len(originals)]
         path = shutil.copyfile(original, folder / f"{number // len(originals):03d}_{original.name}")
         with netCDF4.Dataset(path, "a") as file:
-            found = read_variables(file)
-            file[found["time"]][:] += number // len(originals) * 3 * 3600.0
+            file[read_variables(file)["time"]][:] += number // len(originals) * 3 * 3600.0
+        yield path
+
+
+def variables_by_group(paths):
+    """The variables that are read, by path and group."""
+    listing = {}
+    for path in paths:
         groups = listing[str(path)] = {}
-        for group, _, name in (variable.rpartition("/") for variable in set(found.values())):
-            groups.setdefault(group, []).append(name)
+        with netCDF4.Dataset(path) as file:
+            for group, _, name in (
+                variable.rpartition("/") for variable in dict.fromkeys(read_variables(file).values())
+            ):
+                groups.setdefault(group, []).append(name)
     return listing
 
 
@@ -134,13 +160,11 @@ def beside_wavy(options):
     def side(python, name):
         printed[name] = run(python, Path(__file__).with_name(f"{name}_side.py"), *inputs).splitlines()[-1]
 
-    ours_s, whole_s, theirs_s = side_by_side(
-        lambda: side(sys.executable, "altiwatch"),
-        lambda: ingest_summer(options),
-        lambda: side(options.wavy_python, "wavy"),
-        repeats=2,
+    listing = summer_listing(options)
+    ours_s, theirs_s, floor_s = side_by_side(
+        lambda: side(sys.executable, "altiwatch"), lambda: side(options.wavy_python, "wavy"), lambda: floor(listing)
     )
-    note = f"{printed['altiwatch']}; {printed['wavy']}; the whole ingest is {theirs_s / whole_s:.1f}x faster"
+    note = f"floor {floor_s:.2f} s, {theirs_s / floor_s:.1f}x faster; {printed['altiwatch']}; {printed['wavy']}"
     yield Row(f"read Level 3 and match {len(buoys)} buoys, beside wavy", ours_s, theirs_s, "s", faster=20, note=note)
 
 
