@@ -1,5 +1,6 @@
 """The same work on two simulated workspaces, one ten times the size of the other."""
 
+import os
 import shutil
 import statistics
 import sys
@@ -13,6 +14,9 @@ from measuring import ALTIWATCH, Row, count_records, fresh, peak_megabytes, seco
 from models import long_series
 from playwright.sync_api import sync_playwright
 
+from altiwatch.analytics.evidence.file_means import MEAN_SLOT_MS
+from altiwatch.analytics.passes.pieces import BIN_SLOT_MS
+from altiwatch.config.common.times import DAY_MS
 from altiwatch.dashboard._view import PAGES
 from altiwatch.ingest.tables import Hints
 from altiwatch.monitor.pipeline.commit import commit
@@ -22,11 +26,17 @@ from altiwatch.monitor.pipeline.update import update
 from altiwatch.monitor.workspace import Workspace
 from altiwatch.simulation.files import write_files
 from altiwatch.simulation.scenario import Scenario
+from altiwatch.store.pairs import recount_series
+from altiwatch.store.watched import ALL_TIME_MS, LinkMark, mark_links
 from support.browser import launch, settle, watched_tab
 from support.server import free_port, running, serving
 
 END = datetime(2014, 6, 1, tzinfo=UTC)
 RECORDS_A_DAY = 4 * 86_400
+# What outlives the records, with the length of its `slot`.
+HISTORY_TABLES = {"file_bins": BIN_SLOT_MS, "file_means": MEAN_SLOT_MS} | dict.fromkeys(
+    ("files", "file_days", "file_passes", "buoy_values", "pairs", "crossings", "evidence", "neighbourhood_cells")
+)
 ONE_SMALL_PLOT = """
 import panel
 from bokeh.plotting import figure
@@ -111,11 +121,47 @@ def stages(options):
         yield f"| {stage}, for each million records | {took_s / millions:.2f} s | | | | | |"
 
 
+def decade(options):
+    """The larger workspace after eleven earlier copies of all but its records, as retention leaves a long archive."""
+    folder = options.scratch / f"decade-{options.records:.0f}"
+    if folder.exists():
+        return folder
+    draft = Workspace(shutil.copytree(workspaces(options)[0], fresh(options.scratch / "draft")))
+    start = scenario(options).start
+    with draft.store.write() as db:
+        for table, slot_ms in HISTORY_TABLES.items():
+            types = dict(db.rows("SELECT column_name, data_type FROM duckdb_columns() WHERE table_name = ?", [table]))
+            db.execute(f"CREATE OR REPLACE TEMP TABLE original AS FROM {table}")
+            for copy in range(11, 0, -1):
+                shift_ms = copy * (END - start).days * DAY_MS
+                moved = filter(None, (earlier(name, type_, shift_ms, slot_ms) for name, type_ in types.items()))
+                db.execute(f"INSERT INTO {table} SELECT * REPLACE ({', '.join(moved)}) FROM original")
+        db.execute("UPDATE files SET purged = true WHERE kind = 'track' AND last < ?", [start])
+        recount_series(db, set(db.rows("SELECT mission, reference FROM series")))
+        mark_links(db, [LinkMark(None, None, ALL_TIME_MS)])
+    update(draft)
+    draft.store.close()
+    return draft.root.rename(folder)
+
+
+def earlier(column, type_, shift_ms, slot_ms):
+    """The SQL for a column of a copy, or None if it stays."""
+    if type_ == "TIMESTAMP":
+        return f"{column} - to_milliseconds({shift_ms}) AS {column}"
+    if column.endswith("_ms") or column == "slot":
+        return f"{column} - {shift_ms // (slot_ms if column == 'slot' else 1)} AS {column}"
+    if column == "id" or column.endswith("file_id"):
+        return f"(hash({column}, {shift_ms}) >> 12)::BIGINT AS {column}"
+    return f"sha256({column} || {shift_ms}) AS {column}" if column in ("digest", "stamp") else None
+
+
 def one_new_pass(options):
     """As a running server does it: ingest and update, with the store closed in between."""
     paths = write_files(scenario(options), fresh(options.scratch / "next"), END)
-    passes = sorted(path for path in paths if path.name.startswith("H2A"))[:10]
-    copies = [Workspace(shutil.copytree(own, fresh(own.with_name(f"{own.name}-copy")))) for own in workspaces(options)]
+    passes = sorted(path for path in paths if path.name.startswith("H2A"))[:20]
+    folders = decade(options), *workspaces(options)
+    copies = [Workspace(shutil.copytree(own, fresh(own.with_name(f"{own.name}-copy")))) for own in folders]
+    os.sync()
 
     def take(workspace, *files):
         ingest_paths(workspace, files)
@@ -127,8 +173,9 @@ def one_new_pass(options):
     times_s = [[seconds(take, workspace, path) for workspace in copies] for path in passes]
     for workspace in copies:
         fresh(workspace.root)
-    medians_s = map(statistics.median, zip(*times_s, strict=True))
-    yield Row("one new pass through to its alert, beside a tenth", *medians_s, "s", at_most=1.1)
+    decade_s, large_s, small_s = map(statistics.median, zip(*times_s, strict=True))
+    yield Row("one new pass through to its alert, beside a tenth", large_s, small_s, "s", at_most=1.1)
+    yield Row("the same with twelve times the history, beside that", decade_s, large_s, "s", at_most=1.1)
 
 
 def pages(options):
