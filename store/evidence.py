@@ -97,13 +97,14 @@ def read_transfer(db: Session, station: str, variable: str) -> Columns:
 
 def replace_overpasses(db: Session, redone: pd.DataFrame, transfers: pd.DataFrame, points: pd.DataFrame) -> None:
     """Store the evidence of each (station, variable) of `redone` since its from_ms, and its transfer if `learned`."""
+    first_ms = max(int(redone["from_ms"].min()), ALL_TIME_MS)  # It lets DuckDB skip row groups.
     with db.view("redone", redone):
         db.execute(
-            """DELETE FROM evidence e USING redone r
-            WHERE kind = 'neighbourhood' AND site = station AND e.variable = r.variable AND time_ms >= from_ms;
+            f"""DELETE FROM evidence e USING redone r WHERE time_ms >= {first_ms}
+                AND kind = 'neighbourhood' AND site = station AND e.variable = r.variable AND time_ms >= from_ms;
             DELETE FROM transfers t USING redone r WHERE learned AND (t.station, t.variable) = (r.station, r.variable);
             DELETE FROM outdated_stations"""
         )
-    mark_links(db, [LinkMark(BUOYS, None, max(int(redone["from_ms"].min()), ALL_TIME_MS))])
+    mark_links(db, [LinkMark(BUOYS, None, first_ms)])
     db.insert("transfers", transfers)
     db.insert("evidence", points)

@@ -117,12 +117,12 @@ def read_files(db: Session, ids: Collection[int]) -> list[StoredFile]:
 
 def files_like(db: Session, digests: Collection[str], paths: Collection[str]) -> list[StoredFile]:
     """The files with one of these contents, and those at one of these paths that wait to be read again."""
-    rows = db.dicts(
-        f"""SELECT {_FILE_COLUMNS} FROM files WHERE digest IN (SELECT unnest(?::VARCHAR[]))
-        OR (path IN (SELECT unnest(?::VARCHAR[])) AND id IN (SELECT file_id FROM rereads))""",
-        [list(digests), list(paths)],
+    # The ids first, so that a new file costs the scan of one column.
+    ids = db.rows("SELECT id FROM files WHERE digest IN (SELECT unnest(?::VARCHAR[]))", [list(digests)])
+    ids += db.rows(
+        "SELECT id FROM rereads JOIN files ON id = file_id WHERE list_contains(?::VARCHAR[], path)", [list(paths)]
     )
-    return [StoredFile(**row) for row in rows]
+    return read_files(db, {id_ for (id_,) in ids}) if ids else []
 
 
 def track_files_between(db: Session, mission: str, first: datetime, last: datetime) -> list[StoredFile]:

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 _COUNTS = ("records", "ocean_records", *(f"{name}_{reason}" for name in VARIABLES for reason in ("good", *REASONS)))
 _SUMS = ", ".join(f"sum({name})::BIGINT AS {name}" for name in _COUNTS)
+# Sums of whole millionths do not depend on the order of the rows.
 _MEDIANS = ", ".join(
-    f"sum({name} * {PRIMARY}_good ORDER BY file_id) / sum({PRIMARY}_good) FILTER ({name} IS NOT NULL) AS {name}"
+    f"sum(({name} * 1e6)::BIGINT * {PRIMARY}_good) / sum({PRIMARY}_good) FILTER ({name} IS NOT NULL) / 1e6 AS {name}"
     for name in (quantity.median_column for quantity in DAILY_MEDIANS)
 )
 _NEARLY_ALL = 0.9  # Chosen: far above the 14 to 22% that Liu et al. 2016 flagged, to allow for coasts and ice.

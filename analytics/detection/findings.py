@@ -18,6 +18,7 @@ from .series import to_datetime
 from .watches import WatchedNetwork
 
 _UPHELD_P = 0.01  # Chosen.
+_SEARCHED_POINTS = 16_000  # Chosen: six years at seven pairs a day. It bounds what a new pass costs.
 _SHAPE_Z = 3.0  # Chosen: high seas must differ this clearly from the rest before a shape is named.
 
 
@@ -37,7 +38,7 @@ def series_changes(key: tuple[str, str, str], series: History, alarms: Iterable[
             significant=detected_us is not None,
         )
 
-    strongest, known = series.likeliest_change("jump"), series
+    strongest, known = series.last(_SEARCHED_POINTS).likeliest_change("jump"), series
     for alarm, start, end, _ in sorted(alarms, key=lambda each: each.alarm.detected_us):
         found = known.between(start, end).likeliest_change()
         if found and found.p_value <= _UPHELD_P and found.time_us <= alarm.detected_us:

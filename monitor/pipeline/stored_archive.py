@@ -15,7 +15,7 @@ from ...store.database import Store
 from ...store.watched import read_points, read_tally
 from .watched_series import Catalogue
 
-MAX_CACHED_POINTS = 600_000  # About 70 MB.
+MAX_CACHED_POINTS = 1_500_000  # About 170 MB: the windows of four missions and their buoys, which take years to fill.
 _POINTS_A_PERIOD = 25  # What even an empty one takes in memory.
 _MOST_READ_AHEAD = 300_000
 
