@@ -4,13 +4,14 @@ The local workers are plain subprocesses. In a multiprocessing pool one crash fa
 worker cannot be killed, and each worker imports the caller's main script.
 """
 
+import math
 import pickle
 import subprocess
 import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -26,7 +27,8 @@ from .prepare import Job, Prepared, prepare
 from .processes import most_readers, stop_reader, take_reader
 
 _FILES_PER_WORKER = 8  # Starting a process costs about as much as reading dozens of passes.
-_MAX_FILES_IN_FLIGHT = 64
+_MOST_JOBS_AT_ONCE = 8
+_MAX_FILES_IN_FLIGHT = 200  # Enough to keep the workers busy while a batch is committed.
 _MAX_BYTES_IN_FLIGHT = 200_000_000
 _CRASHED = "it crashed the process that was reading it"
 
@@ -66,34 +68,42 @@ class _Worker:
         self._greeting = pickle.dumps((settings, hints))
         self._timeout_s = settings.limits.max_read_s
         self._process: subprocess.Popen[bytes] | None = None
+        self._unsent: list[Job] = []
         self._closed = False
 
-    def read(self, job: Job) -> Iterable[Prepared]:
-        # A process can also die for reasons of its own, so the file gets a second, fresh one.
-        for _ in range(2):
-            if self._closed:
-                break
-            process, message = self._process, pickle.dumps(job)
-            if process is None:
-                process = self._process = take_reader()
-                message = self._greeting + message
-            assert process.stdin
-            assert process.stdout
-            overdue = threading.Event()
-            timer = threading.Timer(self._timeout_s, _give_up, [process, overdue])
-            timer.daemon = True
-            timer.start()
-            try:
-                process.stdin.write(message)
-                process.stdin.flush()
-                return _receive(process.stdout)
-            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-                self._stop()
-            finally:
-                timer.cancel()
-            if overdue.is_set():
-                return [Prepared(job, refusal=f"reading it took over {self._timeout_s:g} s (limits.max_read_s)")]
-        return [Prepared(job, refusal=_CRASHED)]
+    def read(self, jobs: list[Job]) -> Iterator[Iterable[Prepared]]:
+        """The process gets all jobs at once, so that it never waits for this one. It answers them in order."""
+        self._unsent = jobs
+        for number, job in enumerate(jobs):
+            # A process can also die for reasons of its own, so the file gets a second, fresh one.
+            answer = self._next_answer(jobs[number:]) or self._next_answer(jobs[number:])
+            yield answer or [Prepared(job, refusal=_CRASHED)]
+
+    def _next_answer(self, unanswered: list[Job]) -> Iterable[Prepared] | None:
+        """None if the process crashed."""
+        if self._closed:
+            return None
+        process, greeting = self._process, b""
+        if process is None:
+            process = self._process = take_reader()
+            greeting, self._unsent = self._greeting, unanswered
+        assert process.stdin
+        assert process.stdout
+        overdue = threading.Event()
+        timer = threading.Timer(self._timeout_s, _give_up, [process, overdue])
+        timer.daemon = True
+        timer.start()
+        try:
+            unsent, self._unsent = self._unsent, []
+            process.stdin.write(greeting + b"".join(map(pickle.dumps, unsent)))
+            process.stdin.flush()
+            return _receive(process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            self._stop()
+        finally:
+            timer.cancel()
+        refusal = f"reading it took over {self._timeout_s:g} s (limits.max_read_s)"
+        return [Prepared(unanswered[0], refusal=refusal)] if overdue.is_set() else None
 
     def close(self) -> None:
         self._closed = True
@@ -140,18 +150,31 @@ def _give_up(process: subprocess.Popen[bytes], overdue: threading.Event) -> None
 def _locally(settings: Settings, hints: Hints) -> Iterator[Submit]:
     workers: list[_Worker] = []
     idle: LifoQueue[_Worker] = LifoQueue()
+    waiting: deque[tuple[Job, Future[Iterable[Prepared]]]] = deque()
     threads, numbers = ThreadPoolExecutor(most_readers(), thread_name_prefix="read"), count()
+    taking = threading.Lock()
 
     def submit(job: Job) -> Callable[[], Iterable[Prepared]]:
         if next(numbers) % _FILES_PER_WORKER == 0 and len(workers) < most_readers():
             workers.append(_Worker(settings, hints))
             idle.put(workers[-1])
-        return threads.submit(read, job).result
+        answer: Future[Iterable[Prepared]] = Future()
+        waiting.append((job, answer))
+        threads.submit(read_some)
+        return answer.result
 
-    def read(job: Job) -> Iterable[Prepared]:
+    def read_some() -> None:
         worker = idle.get()
+        with taking:
+            # Fewer towards the end, so that the workers finish together.
+            share = min(math.ceil(len(waiting) / (2 * len(workers))), _MOST_JOBS_AT_ONCE)
+            taken = deque(waiting.popleft() for _ in range(share))
         try:
-            return worker.read(job)
+            for result in worker.read([job for job, _ in taken]):
+                taken.popleft()[1].set_result(result)
+        except Exception as error:
+            for _, answer in taken:
+                answer.set_exception(error)
         finally:
             idle.put(worker)
 
