@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from altiwatch.analytics.detection.baseline import fit_baseline
-from altiwatch.analytics.detection.change_point import ChangePointCache
+from altiwatch.analytics.detection.change_point import likeliest_change
 from altiwatch.analytics.detection.detect import level_network
 from altiwatch.analytics.detection.network import Instrument
 from altiwatch.analytics.planted_fault import PlantedFault
@@ -53,7 +53,7 @@ def null_statistics(workspace, missions, start):
                 if starts[-1] < len(window) and (np.diff(starts) > 0).all():
                     fit = fit_baseline(window)
                     rows.append(fit.scan(starts).statistic / np.sqrt(fit.inflation(len(window) - starts, 1.0)))
-                    largest = max(largest, ChangePointCache()(window).statistic)
+                    largest = max(largest, likeliest_change(window).statistic)
             spreads = np.sqrt(np.mean(np.square(rows), axis=0))
             print(
                 f"  {variable:5}{mission:12}", "48 h {:.2f}  24 h {:.2f}  6 h {:.2f}".format(*spreads), f"{largest:.1f}"

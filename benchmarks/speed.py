@@ -29,7 +29,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
     parser.add_argument("--data", type=Path, default=os.environ.get("ALTIWATCH_TEST_DATA"), help="the real files")
-    parser.add_argument("--scratch", type=Path, help="keeps the simulated files and workspaces between runs (8 GB)")
+    parser.add_argument("--scratch", type=Path, help="keeps the simulated files and workspaces between runs (15 GB)")
     parser.add_argument("--wavy-python", type=Path, help="a Python 3.12 that has wavyopen 0.6.9")
     parser.add_argument("--records", type=float, default=100e6, help="of the larger workspace")
     options = parser.parse_args()

@@ -19,6 +19,7 @@ from altiwatch.analytics.passes.pieces import BIN_SLOT_MS
 from altiwatch.config.common.times import DAY_MS
 from altiwatch.dashboard._view import PAGES
 from altiwatch.ingest.tables import Hints
+from altiwatch.monitor.pipeline import stored_archive
 from altiwatch.monitor.pipeline.commit import commit
 from altiwatch.monitor.pipeline.ingest import _batches, _job, ingest_paths
 from altiwatch.monitor.pipeline.prepare import prepare
@@ -161,6 +162,7 @@ def one_new_pass(options):
     passes = sorted(path for path in paths if path.name.startswith("H2A"))[:20]
     folders = decade(options), *workspaces(options)
     copies = [Workspace(shutil.copytree(own, fresh(own.with_name(f"{own.name}-copy")))) for own in folders]
+    stored_archive.MAX_CACHED_POINTS *= 2  # The three share one cache here.
     os.sync()
 
     def take(workspace, *files):

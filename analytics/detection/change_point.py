@@ -48,12 +48,6 @@ def likeliest_change(series: Series, kind: Kind | None = None) -> ChangePoint | 
     return locate(series, fit_baseline(series), kind=kind)
 
 
-class ChangePointCache:
-    """`likeliest_change`, under the name that benchmarks/rehearsal.py calls."""
-
-    __call__ = staticmethod(likeliest_change)
-
-
 def locate(series: Series, fit: BaselineFit, first: int = 0, kind: Kind | None = None) -> ChangePoint | None:
     """Find the change that starts at or after index `first`. None if no change could show there."""
     count, first = len(fit.years), max(first, EDGE_POINTS)

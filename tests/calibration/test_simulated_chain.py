@@ -19,7 +19,9 @@ SWITCH = datetime(2013, 4, 10, tzinfo=UTC)
 @pytest.fixture(autouse=True)
 def _without_detection(monkeypatch):
     """Calibration does not use it, and it takes half of the time."""
-    monkeypatch.setattr("altiwatch.monitor.pipeline.update.refresh_transfers", lambda store: None)
+    for evidence in ("crossing_evidence", "own_evidence"):
+        monkeypatch.setattr(f"altiwatch.monitor.pipeline.spans.{evidence}", lambda *_: ([], []))
+    monkeypatch.setattr("altiwatch.monitor.pipeline.update.refresh_signs", lambda *_: None)
     monkeypatch.setattr("altiwatch.monitor.pipeline.update.refresh_findings", lambda workspace, hold: None)
 
 
