@@ -10,7 +10,8 @@ import pytest
 
 DEADLINE_MS = 90_000
 LOOPBACK = {"127.0.0.1", "localhost", "::1"}
-_PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
+# The shell is the same engine without the windows, which cost more to open than most pages do.
+_PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 
 # True once the page has answered the last request and each of its figures is drawn.
 _SETTLED = """() => document.querySelector('#app[aria-busy=false]')
@@ -20,8 +21,8 @@ _SETTLED = """() => document.querySelector('#app[aria-busy=false]')
     })"""
 
 
-def launch(playwright, programs=_PROGRAMS):
-    executable = next(filter(None, map(shutil.which, programs)), None)
+def launch(playwright):
+    executable = next(filter(None, map(shutil.which, _PROGRAMS)), None)
     if executable is None:
         pytest.skip("needs Chromium on PATH")
     return playwright.chromium.launch(executable_path=executable, args=["--disable-gpu"])
@@ -66,8 +67,7 @@ def chromium():
     sync_api = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
     sync_api.expect.set_options(timeout=DEADLINE_MS)
     with sync_api.sync_playwright() as playwright:
-        # The shell is the same engine without the windows, which cost more to open than most pages do.
-        browser = launch(playwright, ("chromium-headless-shell", *_PROGRAMS))
+        browser = launch(playwright)
         yield browser
         browser.close()
 
