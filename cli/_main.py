@@ -1,5 +1,7 @@
 """The command group. Each command lives in `_<name>.py` and is imported only when it is needed."""
 
+import atexit
+import gc
 import importlib
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,9 @@ _COMMANDS = (
     "demo", "init", "ingest", "sources", "poll", "serve", "status", "stats", "bias", "passes", "changes", "alerts",
     "rehearse", "buoys", "phases", "calibrate", "export", "report", "files", "backup", "verify", "restore",
 )  # fmt: skip
+
+# Python would otherwise spend 0.2 s on collecting the libraries' objects as it ends.
+atexit.register(gc.freeze)
 
 
 class _Commands(click.Group):
