@@ -12,7 +12,7 @@ from .._plots.time_axis import Mark
 from .markup import minute, period_of
 from .sheet import Chart, Sheet
 
-_EACH_SIDE = timedelta(days=30)
+_EACH_SIDE, _LEAST_SPAN = timedelta(days=30), timedelta(days=2)
 _PAIRS_ENOUGH = 5000  # So many fill a map by themselves.
 _LEAST_CELLS = 5
 
@@ -39,6 +39,8 @@ def window_beside(sheet: Sheet, pairs: int) -> Window | None:
     if records is None or pairs >= _PAIRS_ENOUGH:
         return None
     first, last = max(records.first, selection.start or records.first), min(records.last, selection.end or records.last)
+    if last - first < _LEAST_SPAN:
+        return None
     middle = last - min(_EACH_SIDE, (last - first) / 2)
     onset = next((each for each in open_onsets(sheet, selection.mission) if first < each < last), middle)
     return Window(onset, max(first, onset - _EACH_SIDE), min(last, onset + _EACH_SIDE))
