@@ -41,7 +41,7 @@ class DetectionResult(Struct, frozen=True):
 def level_network(channels: Mapping[LinkKey, Channels], missions: Collection[str]) -> ComparisonNetwork:
     """The network of all ordinary differences."""
     series = {key: each.level for key, each in channels.items() if key[1] != OWN_RECORDS and len(each.level)}
-    return ComparisonNetwork(series, missions, {station for each in channels.values() for station in each.stations})
+    return ComparisonNetwork(series, missions)
 
 
 def detect_variable(

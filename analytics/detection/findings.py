@@ -1,6 +1,7 @@
 """Faults and alarms, written up as the findings and changes that users see."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 
 import numpy as np
 from msgspec.structs import replace
@@ -93,6 +94,27 @@ def finding_of(network: WatchedNetwork, fault: Fault, test: AttributionTest, var
             alternative=alternative and (f"buoy {alternative.station}" if alternative.station else alternative.name),
             control=as_shift(control) if (control := test.control(attribution)) else None,
         ),
+    )
+
+
+def product_step(
+    mission: str, variable: str, products: tuple[str, str], step: Estimate, threshold: float, *,
+    time: datetime, detected_at: datetime, evidence: Iterable[Evidence] = (),
+) -> Finding:  # fmt: skip
+    """A step from the first of a mission's two products to the second. `with_ids` gives it its id later."""
+    return Finding(
+        id="",
+        subject="mission",
+        mission=mission,
+        variable=variable,
+        kind="jump",
+        shape="product",
+        time=time,
+        **interval(step),
+        p_value=plain_p_value(step.statistic),
+        detected_at=detected_at,
+        evidence=tuple(evidence),
+        grounds=Grounds(statistic=abs(step.statistic), threshold=threshold, products=products),
     )
 
 

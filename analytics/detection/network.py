@@ -25,10 +25,9 @@ class Instrument(NamedTuple):
 class ComparisonNetwork:
     """`series` holds each pair of instruments once, by (mission, reference)."""
 
-    def __init__(self, series: Mapping[LinkKey, Series], missions: Iterable[str], stations: Iterable[str]):
+    def __init__(self, series: Mapping[LinkKey, Series], missions: Iterable[str]):
         self.series = dict(series)
         self.missions = set(missions)
-        self.stations = {label_code(station): station for station in stations}
         self.names = {label_code(name): name for key in series for name in key}
 
     def differences(self, instrument: Instrument) -> Series:

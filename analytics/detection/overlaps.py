@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...config.common.findings import Finding, Grounds
+from ...config.common.findings import Finding
 from ...config.common.times import from_ms
 from ...config.detection import Detection
 from ..evidence.file_means import MEAN_SLOT_MS
 from .baseline import Estimate
-from .change_point import interval, plain_p_value
+from .findings import product_step
 from .noise import robust_scale
 
 # Both chosen: an hour of track, and a step that neighbours' shared errors cannot explain.
@@ -28,16 +28,7 @@ def overlap_findings(mission: str, overlaps: pd.DataFrame, settings: Detection) 
             settings.least_size(variable), _THRESHOLD * estimate.standard_error
         ):
             edge = rows["edge"].min().to_pydatetime()
-            yield Finding(
-                id="",
-                subject="mission",
-                mission=mission,
-                variable=variable,
-                kind="jump",
-                shape="product",
-                time=edge,
-                **interval(estimate),
-                p_value=plain_p_value(estimate.statistic),
-                detected_at=max(edge, from_ms((int(rows["slot"].iloc[_LEAST_SLOTS - 1]) + 1) * MEAN_SLOT_MS)),
-                grounds=Grounds(statistic=abs(estimate.statistic), threshold=_THRESHOLD, products=(earlier, later)),
+            detected = max(edge, from_ms((int(rows["slot"].iloc[_LEAST_SLOTS - 1]) + 1) * MEAN_SLOT_MS))
+            yield product_step(
+                mission, variable, (earlier, later), estimate, _THRESHOLD, time=edge, detected_at=detected
             )

@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...config.common.findings import Finding, Grounds
+from ...config.common.findings import Finding
 from .attribution import counts_by_counterpart
 from .baseline import LEAST_POINTS, BaselineFit, fit_baseline
-from .change_point import EDGE_POINTS, MAX_POINTS, interval, plain_p_value
-from .findings import evidence_rows
+from .change_point import EDGE_POINTS, MAX_POINTS
+from .findings import evidence_rows, product_step
 from .history import History
 from .network import Instrument
 from .sequential import finding_threshold
@@ -67,21 +67,10 @@ def _findings(
     rows = evidence_rows(
         network, Instrument(mission), counts_by_counterpart(edge.window, edge.changed), sizes, edge.estimate
     )
-    finding = Finding(
-        id="",
-        subject="mission",
-        mission=mission,
-        variable=variable,
-        kind="jump",
-        shape="product",
-        time=to_datetime(differences.time_us[after[0]]),
-        **interval(edge.estimate),
-        p_value=plain_p_value(edge.estimate.statistic),
-        detected_at=to_datetime(differences.time_us[after[next(shown, len(after)) - 1]]),
-        evidence=tuple(rows),
-        grounds=Grounds(
-            statistic=abs(edge.estimate.statistic), threshold=edge.threshold, products=(products[old], products[new])
-        ),
+    first, detected = (to_datetime(differences.time_us[after[n]]) for n in (0, next(shown, len(after)) - 1))
+    names = products[old], products[new]
+    finding = product_step(
+        mission, variable, names, edge.estimate, edge.threshold, time=first, detected_at=detected, evidence=rows
     )
     return [finding]
 

@@ -125,9 +125,8 @@ def difference_row(sheet: Sheet, selection: Selection, x_range: Range1d, marks: 
 
 
 def _change_mark(change: Change, calibrated: bool) -> Mark:
-    what = (
-        change.kind.capitalize() if change.significant else "Not significant:"
-    )  # First, as a narrow plot cuts the end.
+    # The verdict comes first, as a narrow plot cuts the end.
+    what = change.kind.capitalize() if change.significant else "Not significant:"
     label = f"{what} {change_size(change)}{' in raw values' * calibrated}"
     text = f"{label} ({signed(change.size_low, 2)} to {signed(change.size_high, 2)}; p {p_value(change.p_value)})"
     return Mark(change.time, "change" if change.significant and not calibrated else "candidate", text, label)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ...monitor.analysis.passes import read_changes_since
+from ...analytics.passes.parts import change_by_place, change_cells
+from ...monitor.analysis.passes import read_change
 from .._cache import cached
 from .._plots.latitude_time import latitude_time_plot
 from .._plots.maps import bounds_around, change_map
@@ -48,7 +49,7 @@ def window_beside(sheet: Sheet, pairs: int) -> Window | None:
 
 def change_in_time(sheet: Sheet, mission: str, window: Window, marks: Sequence[Mark] = ()) -> Chart | None:
     variable = sheet.view.variable
-    cells = cached(read_changes_since, sheet.workspace, mission, variable, *window).in_time
+    cells = cached(read_change, sheet.workspace, mission, variable, change_cells, *window)
     if cells["latitude"].nunique() < 2:
         return None
     explanation = (
@@ -62,7 +63,7 @@ def change_in_time(sheet: Sheet, mission: str, window: Window, marks: Sequence[M
 
 def change_on_map(sheet: Sheet, mission: str, window: Window) -> Chart | None:
     variable = sheet.view.variable
-    cells = cached(read_changes_since, sheet.workspace, mission, variable, *window).by_place
+    cells = cached(read_change, sheet.workspace, mission, variable, change_by_place, *window)
     if len(cells) < _LEAST_CELLS:
         return None
     explanation = (

@@ -25,10 +25,6 @@ class Inventory(NamedTuple):
     links: list[Link]
     missions: set[str]
 
-    @property
-    def revision(self) -> str:
-        return digest_of(self.links)
-
 
 def take_inventory(store: Store) -> dict[str, Inventory]:
     """By variable. A link's revision also changes with users' exclusions."""

@@ -41,7 +41,7 @@ def read_fault_line(
             for key, each in channels.items()
             if (key[1] == OWN_RECORDS) == (line == "noise")
         }
-        network, instrument = ComparisonNetwork(chosen, missions, ()), Instrument(name)
+        network, instrument = ComparisonNetwork(chosen, missions), Instrument(name)
     if instrument.name not in network.names.values():
         return pd.DataFrame()
     series, onset_us = network.differences(instrument), to_ms(onset) * 1000

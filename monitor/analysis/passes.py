@@ -1,14 +1,14 @@
 """A mission's half orbits, with their differences from all references, and those that are missing."""
 
+from collections.abc import Callable
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...analytics.passes.half_orbits import LONGEST_GAP_MS, join_pieces, with_missing
 from ...analytics.passes.histograms import BASELINE_SLOTS, histogram_distances
-from ...analytics.passes.parts import change_by_place, change_cells, part_means
+from ...analytics.passes.parts import part_means
 from ...analytics.passes.pieces import BIN_SLOT_MS
 from ...config.common.digest import digest_of
 from ...config.common.errors import UsageError
@@ -155,17 +155,11 @@ def read_part_means(workspace: Workspace, mission: str, variable: str, first: da
     return part_means(stretches)
 
 
-class Changes(NamedTuple):
-    """Of a mission against all its references."""
-
-    in_time: pd.DataFrame
-    by_place: pd.DataFrame
-
-
-def read_changes_since(
-    workspace: Workspace, mission: str, variable: str, onset: datetime, start: datetime, end: datetime
-) -> Changes:
-    """From the comparisons of `start` to `end`, both included."""
+def read_change(
+    workspace: Workspace, mission: str, variable: str, summary: Callable[[pd.DataFrame, int], pd.DataFrame],
+    onset: datetime, start: datetime, end: datetime,
+) -> pd.DataFrame:  # fmt: skip
+    """A `summary` of the change against all references, from the comparisons of `start` to `end`, both included."""
     with workspace.store.read() as db:
         stretches = read_stretches(db, mission, variable, to_ms(start), to_ms(end) + 1000)
-    return Changes(change_cells(stretches, to_ms(onset)), change_by_place(stretches, to_ms(onset)))
+    return summary(stretches, to_ms(onset))

@@ -68,25 +68,23 @@ class _Worker:
         self._greeting = pickle.dumps((settings, hints))
         self._timeout_s = settings.limits.max_read_s
         self._process: subprocess.Popen[bytes] | None = None
-        self._unsent: list[Job] = []
         self._closed = False
 
     def read(self, jobs: list[Job]) -> Iterator[Iterable[Prepared]]:
         """The process gets all jobs at once, so that it never waits for this one. It answers them in order."""
-        self._unsent = jobs
         for number, job in enumerate(jobs):
             # A process can also die for reasons of its own, so the file gets a second, fresh one.
-            answer = self._next_answer(jobs[number:]) or self._next_answer(jobs[number:])
-            yield answer or [Prepared(job, refusal=_CRASHED)]
+            attempt = partial(self._next_answer, jobs[number:], sent=number > 0)
+            yield attempt() or attempt() or [Prepared(job, refusal=_CRASHED)]
 
-    def _next_answer(self, unanswered: list[Job]) -> Iterable[Prepared] | None:
+    def _next_answer(self, unanswered: list[Job], *, sent: bool) -> Iterable[Prepared] | None:
         """None if the process crashed."""
         if self._closed:
             return None
         process, greeting = self._process, b""
         if process is None:
             process = self._process = take_reader()
-            greeting, self._unsent = self._greeting, unanswered
+            greeting, sent = self._greeting, False
         assert process.stdin
         assert process.stdout
         overdue = threading.Event()
@@ -94,9 +92,9 @@ class _Worker:
         timer.daemon = True
         timer.start()
         try:
-            unsent, self._unsent = self._unsent, []
-            process.stdin.write(greeting + b"".join(map(pickle.dumps, unsent)))
-            process.stdin.flush()
+            if not sent:
+                process.stdin.write(greeting + b"".join(map(pickle.dumps, unanswered)))
+                process.stdin.flush()
             return _receive(process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self._stop()
